@@ -1,0 +1,54 @@
+"""One rank's part of a mesh, as the arrays that the discretisation reads.
+
+Conventions
+-----------
+A cell has the directions ξ₀, ξ₁, ξ₂ ∈ [−1, 1], of which the first `dim` exist. Arrays over a
+cell's nodes always have three axes [k, j, i], with i along ξ₀, and length 1 in a missing direction.
+
+Side 2l is at ξ_l = −1 and side 2l + 1 at ξ_l = +1. A side's nodes are (a, b), along the two other
+directions in rising order. The neighbour's (a, b) of the same point follows from the side's
+orientation: swap the two if bit 2 is set, then reverse a if bit 0 is set and b if bit 1 is set.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from petsc4py import PETSc
+
+
+@dataclass
+class Mesh:
+    """The cells that this rank owns, which may be none, ordered along a space-filling curve."""
+
+    comm: MPI.Intracomm
+    dm: PETSc.DMPlex
+    dim: int
+    global_cells: int
+    #: (cells,) numbers 0 … global_cells − 1 that do not depend on the partition.
+    cell_ids: NDArray[np.int64]
+    #: (cells, k, j, i, 3) equispaced nodes of the geometry polynomial, of one order on all ranks.
+    #: Cells are right-handed, and coordinates past `dim` are 0. A node has the same bits in every
+    #: cell that shares it, and periodic sides are exact translates, with no rounding.
+    nodes: NDArray[np.float64]
+    #: (cells,) degree of the solution.
+    degree: NDArray[np.int32]
+    #: (cells, 2 dim) the rank, its local cell, and that cell's side across each side; −1 on a
+    #: boundary. Periodic sides are neighbours like any others.
+    neighbour_rank: NDArray[np.int32]
+    neighbour_cell: NDArray[np.int32]
+    neighbour_side: NDArray[np.int32]
+    orientation: NDArray[np.int32]
+    #: (cells, 2 dim) index into `boundary_names`; −1 where there is a neighbour.
+    boundary: NDArray[np.int32]
+    #: The boundaries that are not periodic, the same on all ranks.
+    boundary_names: tuple[str, ...]
+
+    def exchange(self, values: NDArray) -> NDArray:
+        """Return, for values of shape (cells, 2 dim, …), those of the side across each side.
+
+        Collective, for any plain dtype. The trailing axes are not reoriented, and a boundary side
+        gets its own values back.
+        """
+        raise NotImplementedError

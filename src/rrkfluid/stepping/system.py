@@ -1,0 +1,91 @@
+"""What the time stepper needs from an equation u' = f(t, u) with an entropy η.
+
+The calls are coarse, so that a system can fuse their work into few passes over memory.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from rrkfluid.precision import Precision, Real
+
+
+class Update(NamedTuple):
+    """target ← slope · f + Σ coefficient · vector.
+
+    The updates of a stage apply in order, so a later one sees what an earlier one wrote. A target
+    may be among its own terms. It is never the stage's own state, which neighbours still read.
+    """
+
+    target: PETSc.Vec
+    slope: Real
+    terms: tuple[tuple[Real, PETSc.Vec], ...]
+
+
+class Trial(NamedTuple):
+    """The state u + γδ, where δ = Δt Σ b_i f_i. With `relaxed` false, B is not wanted."""
+
+    u: PETSc.Vec
+    delta: PETSc.Vec
+    gamma: Real
+    relaxed: bool
+
+
+class Assessment(NamedTuple):
+    """Sums over all ranks at a trial γ, from which r(γ) = B(γ) + γ · slope."""
+
+    stages_physical: bool
+    physical: bool  # of u + γδ; if not, r = +∞
+    estimate: Real  # e = Σ weight_i ⟨η'(y_i), f_i⟩
+    magnitude: Real  # Σ |weight_i| Σ |η'(y_i) f_i|, term by term
+    slope: Real  # ⟨η'(u), δ⟩ − e
+    remainder: Real  # B(γ) = η(u + γδ) − η(u) − γ⟨η'(u), δ⟩
+    remainder_1: Real  # B'(γ)
+    remainder_2: Real  # B''(γ)
+
+
+class System(Protocol):
+    """An equation and its entropy. Every method is collective.
+
+    In quadruple precision a Vec only carries bytes: do no arithmetic on it outside these methods.
+    """
+
+    comm: MPI.Intracomm
+    precision: Precision
+
+    def new_vector(self) -> PETSc.Vec:
+        """Return a vector of the state's layout. The caller destroys it."""
+
+    def begin_step(self) -> None:
+        """Forget the sums over the stages of the last attempt."""
+
+    def stage(
+        self, t: Real, y: PETSc.Vec, weight: Real, updates: Sequence[Update], trial: Trial | None
+    ) -> None:
+        """Evaluate f(t, y), apply the updates, and add weight = Δt b_i times ⟨η'(y), f⟩ to e.
+
+        The last stage names the trial that will be assessed first, so that the system can do that
+        work while the data are in cache. No reduction takes place.
+        """
+
+    def assess(self, trial: Trial) -> Assessment:
+        """Return the sums at a trial γ, with one reduction."""
+
+    def local_root(self, u: PETSc.Vec, delta: PETSc.Vec, lower: Real, upper: Real) -> Real | None:
+        """Return the γ for which every cell obeys its own inequality, or None if none is in range."""
+
+    def advance(self, u: PETSc.Vec, delta: PETSc.Vec, gamma: Real) -> None:
+        """Set u ← u + γδ."""
+
+    def error_norm(
+        self, u: PETSc.Vec, delta: PETSc.Vec, error: PETSc.Vec, atol: float, rtol: float
+    ) -> float:
+        """Return the root mean square of error / (atol + rtol · max(|u|, |u + δ|))."""
+
+    def stable_step(self, u: PETSc.Vec) -> float:
+        """Return the step of RK(4,4) at CFL = 1. Just after `advance` this costs nothing."""
+
+    def describe_failure(self) -> str:
+        """Say where the last attempt left the physical states, and what to try; or nothing."""
