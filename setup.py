@@ -1,0 +1,138 @@
+"""Builds the kernels: one Cython source, compiled once for each instruction set and precision.
+
+In a checkout, `python setup.py build_ext --inplace` rebuilds what has changed. To build only some,
+name them: RRKFLUID_KERNELS=avx2,quad.
+"""
+
+import fcntl
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+SOURCES = Path("cython_kernels")
+X86 = sysconfig.get_platform().endswith("x86_64")
+
+# No -march=native, since one build must run on every node of a cluster. No -ffast-math, which
+# would break compensated sums and the checks for NaN.
+FLAGS = ["-O2", "-g0", "-fno-math-errno", "-ffp-contract=fast", "-fwrapv"]
+
+#: name: (module, flags, whether only x86 has it)
+VARIANTS = {
+    "avx512": ("_avx512", "-mavx512f -mavx512dq -mavx512vl -mfma -DRRK_LANES=8", True),
+    "avx2": ("_avx2", "-mavx2 -mfma -DRRK_LANES=4", True),
+    "baseline": ("_baseline", "-DRRK_LANES=2", False),
+    "quad": ("_quad_kernels", "-DRRK_QUAD", False),
+}
+
+
+def extension(module, source, flags, depends):
+    return Extension(
+        f"rrkfluid.kernels.{module}",
+        [str(SOURCES / source)],
+        depends=sorted(map(str, depends)),
+        include_dirs=[str(SOURCES)],
+        extra_compile_args=FLAGS + flags,
+        libraries=["quadmath", "m"] if X86 and "quad" in module else ["m"],
+    )
+
+
+def extensions():
+    chosen = os.environ.get("RRKFLUID_KERNELS", ",".join(VARIANTS)).replace(",", " ").split()
+    if unknown := set(chosen) - {*VARIANTS, "none"}:
+        sys.exit(f"RRKFLUID_KERNELS: no kernels '{min(unknown)}'. Choose from {list(VARIANTS)}.")
+    included = [path for path in SOURCES.iterdir() if path.suffix in (".pxi", ".pxd", ".h")]
+    kernels = [
+        # The generated C calls itself _kernels, and Python looks for the name of the file.
+        extension(
+            module, "kernels.pyx", [*flags.split(), f"-DPyInit__kernels=PyInit_{module}"], included
+        )
+        for name, (module, flags, x86_only) in VARIANTS.items()
+        if name in chosen and (X86 or not x86_only)
+    ]
+    return [*kernels, extension("_quad", "quad.pyx", [], [])]
+
+
+def make(target, inputs, settings, action):
+    """Run the action unless the target was made from the same contents and settings."""
+    digest = hashlib.sha256(repr(settings).encode())
+    for path in inputs:
+        digest.update(Path(path).read_bytes())
+    stamp = Path("build", "stamps", hashlib.sha256(bytes(target)).hexdigest())
+    if target.exists() and stamp.exists() and stamp.read_text() == digest.hexdigest():
+        return
+    stamp.unlink(missing_ok=True)
+    for path in (target, stamp):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    action()
+    stamp.write_text(digest.hexdigest())
+
+
+class BuildKernels(build_ext):
+    """Translates each Cython source once, and compiles its variants side by side."""
+
+    def run(self):
+        Path("build").mkdir(exist_ok=True)
+        with open("build/lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            super().run()
+
+    def build_extensions(self):
+        sources = [self.translate(ext) for ext in self.extensions]
+        with ThreadPoolExecutor(self.parallel or os.cpu_count()) as pool:
+            list(pool.map(self.compile, self.extensions, sources))
+
+    def translate(self, ext):
+        import Cython
+
+        source = Path(ext.sources[0])
+        target = Path("build", "cython", f"{source.stem}.c")
+        command = [sys.executable, "-m", "cython", "-3", "-I", SOURCES, source, "-o", target]
+        command += ["--module-name", f"rrkfluid.kernels._{source.stem}"]
+
+        def action():
+            print(f"Translating {source}", flush=True)
+            if subprocess.run(command, check=False).returncode:
+                sys.exit(f"Cython could not translate {source}.")
+
+        inputs = [source, *(path for path in ext.depends if not path.endswith(".h"))]
+        make(target, inputs, Cython.__version__, action)
+        return target
+
+    def compile(self, ext, source):
+        target = Path(self.get_ext_fullpath(ext.name))
+        flags = ext.extra_compile_args
+        if "quadmath" in ext.libraries and shutil.which("gcc"):
+            # Clang links GCC's libquadmath, but does not look where its header is.
+            headers = subprocess.check_output(["gcc", "-print-file-name=include"], text=True)
+            flags = [*flags, "-idirafter", headers.strip()]
+
+        def action():
+            print(f"Compiling {ext.name}", flush=True)
+            objects = self.compiler.compile(
+                [str(source)],
+                output_dir=os.path.join(self.build_temp, ext.name),
+                include_dirs=ext.include_dirs,
+                extra_postargs=flags,
+            )
+            target.unlink(missing_ok=True)
+            self.compiler.link_shared_object(objects, str(target), libraries=ext.libraries)
+
+        make(target, [source, *ext.depends], (self.compiler.compiler_so, flags), action)
+
+    def copy_file(self, source, target, **_):
+        """Replace a library in one step: writing into it would crash a run that has it loaded."""
+        if not Path(target).exists() or Path(target).read_bytes() != Path(source).read_bytes():
+            shutil.copy(source, f"{target}.new")
+            os.replace(f"{target}.new", target)
+        return target, True
+
+
+setup(ext_modules=extensions(), cmdclass={"build_ext": BuildKernels})
