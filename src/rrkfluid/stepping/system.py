@@ -44,12 +44,18 @@ class Assessment(NamedTuple):
     remainder: Real  # B(γ) = η(u + γδ) − η(u) − γ⟨η'(u), δ⟩
     remainder_1: Real  # B'(γ)
     remainder_2: Real  # B''(γ)
+    # Set by a system whose B' and B'' are only estimates: a root then needs |r| seen below this.
+    rounding: Real | None = None
 
 
 class System(Protocol):
     """An equation and its entropy. Every method is collective.
 
     In quadruple precision a Vec only carries bytes: do no arithmetic on it outside these methods.
+
+    Two members are optional. `solve_stage(t, z, a)` returns a vector y with y = z + a f(t, y), or
+    None if it finds none, and admits implicit methods. `other_entropies` holds an `assess` for each
+    further functional that must be dissipated.
     """
 
     comm: MPI.Intracomm
@@ -74,7 +80,7 @@ class System(Protocol):
         """Return the sums at a trial γ, with one reduction."""
 
     def local_root(self, u: PETSc.Vec, delta: PETSc.Vec, lower: Real, upper: Real) -> Real | None:
-        """Return the γ for which every cell obeys its own inequality, or None if none is in range."""
+        """Return the γ for which every cell obeys its own inequality, or None if out of range."""
 
     def advance(self, u: PETSc.Vec, delta: PETSc.Vec, gamma: Real) -> None:
         """Set u ← u + γδ."""

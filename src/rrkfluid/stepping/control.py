@@ -1,0 +1,110 @@
+"""The choice of Δt: the step that is wanted, and the times it must land on."""
+
+import math
+from bisect import bisect_right
+from typing import Any
+
+from petsc4py import PETSc
+
+from rrkfluid.precision import Precision, Real
+from rrkfluid.stepping.settings import CflStep, ErrorControl, Stepping
+from rrkfluid.stepping.system import System
+from rrkfluid.stepping.tableau import exact
+
+
+def in_precision(value: Any, precision: Precision) -> Real:
+    """Return the number that `value` spells: in quadruple precision 0.1 is a tenth."""
+    return precision.number(exact(value) if isinstance(value, float) else value)
+
+
+class Controller:
+    """The wanted step: fixed, from the CFL number, or from a PI controller of the error.
+
+    The controller is Gustafsson's, ACM Trans. Math. Softw. 17 (1991):
+    Δt ← 0.9 Δt error^(−0.7/k) last_error^(0.4/k), where the estimate is O(Δt^k).
+    """
+
+    def __init__(self, settings: Stepping, precision: Precision) -> None:
+        self._control = control = settings.control
+        self._tableau = settings.tableau
+        self._precision = precision
+        self.dt: float | None = None  # the proposal under error control
+        self.last_error = 1.0
+        if isinstance(control, ErrorControl):
+            self.dt = control.first_dt
+        elif not isinstance(control, CflStep):
+            self._fixed = in_precision(control.dt, precision)
+
+    def wanted(self, system: System, u: PETSc.Vec) -> Real:
+        control = self._control
+        if isinstance(control, CflStep):
+            dt = control.cfl * self._tableau.stability_ratio * system.stable_step(u)
+        elif isinstance(control, ErrorControl):
+            if self.dt is None:
+                self.dt = _coarse(system.stable_step(u) / 4)
+            dt = min(self.dt, control.max_dt)
+        else:
+            return self._fixed
+        return self._precision.number(dt)
+
+    def accept(self, dt: float, error: float, after_rejection: bool) -> None:
+        """Propose the step that follows an accepted one with this error estimate."""
+        assert self.dt is not None
+        k = self._tableau.error_order
+        error = max(error, 1e-10)
+        factor = 0.9 * error ** (-0.7 / k) * self.last_error ** (0.4 / k)
+        if dt < 0.99 * self.dt and error < 0.5:
+            return  # A step that was cut short says little about the wanted one.
+        self.dt = _coarse(dt * min(max(factor, 0.2), 1 if after_rejection else 5))
+        self.last_error = max(error, 1e-4)
+
+    def reject(self, dt: float, error: float) -> None:
+        """Propose a second try after an error estimate above one."""
+        self.dt = _coarse(dt * max(0.2, 0.9 * error ** (-1 / self._tableau.error_order)))
+
+
+def _coarse(dt: float) -> float:
+    """Keep seven bits, so that rounding in the error estimate does not reach the steps.
+
+    The estimate is a small difference, with a relative noise of ε over the tolerance. Unrounded, it
+    would make runs on different numbers of ranks take visibly different steps.
+    """
+    mantissa, exponent = math.frexp(dt)
+    return math.ldexp(round(mantissa * 128) / 128, exponent) if math.isfinite(dt) else dt
+
+
+class Landings:
+    """The times that a step must end on."""
+
+    def __init__(self, settings: Stepping, precision: Precision) -> None:
+        self._precision = precision
+        interval, end = settings.output_interval, settings.max_time
+        self._interval = None if interval is None else exact(interval)
+        self._times = [in_precision(time, precision) for time in settings.output_times]
+        self.end = None if end is None or end == math.inf else in_precision(end, precision)
+
+    def after(self, t: Real) -> Real | None:
+        """Return the first such time after t, if there is one."""
+        index = bisect_right(self._times, t)
+        times = self._times[index : index + 1]
+        if self.end is not None and self.end > t:
+            times.append(self.end)
+        if self._interval is not None:
+            # A multiple that only rounding separates from t, or from the end, is the same time.
+            slack = float(self._interval) * 1e-9
+            count = math.floor((float(t) + slack) / float(self._interval)) + 1
+            while (multiple := self._precision.number(count * self._interval)) <= t:
+                count += 1 + count // 2**52
+            if self.end is None or abs(multiple - self.end) > slack or self.end <= t:
+                times.append(multiple)
+        return min(times, default=None)
+
+
+def fit_step(dt: Real, remaining: Real) -> tuple[Real, bool]:
+    """Return the step to take when a landing is `remaining` away, and whether it lands.
+
+    To leave no sliver, stretch the step by up to 1 %, or split what remains in two.
+    """
+    if remaining <= 1.01 * dt:
+        return remaining, True
+    return (remaining / 2 if remaining < 1.5 * dt else dt), False

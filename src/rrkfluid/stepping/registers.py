@@ -1,0 +1,58 @@
+"""A compiled program bound to a system's vectors."""
+
+from petsc4py import PETSc
+
+from rrkfluid.precision import Real
+from rrkfluid.stepping.program import Program
+from rrkfluid.stepping.system import System, Trial, Update
+
+
+class Registers:
+    """Owns the work vectors of a step, and runs its stages."""
+
+    def __init__(self, system: System, u: PETSc.Vec, program: Program) -> None:
+        self.system, self.u, self.program = system, u, program
+        self.vectors = vectors = [u] + [system.new_vector() for _ in range(program.registers - 1)]
+        number = system.precision.number
+        # The stages at Δt = 1. Only the stage times, the weights and the slopes scale with Δt.
+        self._unit = [
+            (
+                vectors[stage.state],
+                number(stage.c),
+                number(stage.b),
+                number(stage.diagonal),
+                [
+                    (
+                        vectors[target],
+                        number(slope),
+                        tuple((number(x), vectors[r]) for x, r in terms),
+                    )
+                    for target, slope, terms in stage.instructions
+                ],
+            )
+            for stage in program.stages
+        ]
+        self._dt: Real | None = None
+        self._scaled: list[tuple[PETSc.Vec, Real, Real, Real, tuple[Update, ...]]] = []
+
+    def run(self, t: Real, dt: Real, trial: Trial) -> bool:
+        """Evaluate the stages of a step from t. Return False if an implicit one was not solved."""
+        if self._dt is None or dt != self._dt:
+            self._dt = dt
+            self._scaled = [
+                (y, c * dt, b * dt, a * dt, tuple([Update(v, s * dt, x) for v, s, x in updates]))
+                for y, c, b, a, updates in self._unit
+            ]
+        system, last = self.system, self._scaled[-1][-1]
+        system.begin_step()
+        for y, offset, weight, diagonal, updates in self._scaled:
+            if diagonal != 0:
+                y = system.solve_stage(t + offset, y, diagonal)  # type: ignore[attr-defined]
+                if y is None:
+                    return False
+            system.stage(t + offset, y, weight, updates, trial if updates is last else None)
+        return True
+
+    def destroy(self) -> None:
+        for vector in self.vectors[1:]:
+            vector.destroy()
