@@ -1,0 +1,1 @@
+"""What a run leaves behind. `results.Results` writes it all; `plot` draws it, without MPI."""

@@ -1,0 +1,58 @@
+"""The columns of history.csv, and the extremes of a run that the summary reports."""
+
+from operator import attrgetter
+from typing import Any
+
+from rrkfluid.precision import DOUBLE, Precision
+
+_INTEGRALS = (
+    "mass",
+    "momentum_x",
+    "momentum_y",
+    "momentum_z",
+    "energy",
+    "kinetic_energy",
+    "viscous_dissipation",
+    "boundary_entropy",
+    "interface_dissipation",
+    "source_entropy",
+)
+COLUMNS = (
+    *("step", "time", "dt", "gamma", "entropy", "entropy_estimate"),
+    *_INTEGRALS,
+    *("limited_cells", "blended_cells"),
+)
+_integrals = attrgetter(*_INTEGRALS)
+
+
+def history_line(precision: Precision, row: tuple[Any, ...]) -> str:
+    """Return (step, time, dt, γ, entropy estimate, the system's totals) with all its digits."""
+    step, time, dt, gamma, estimate, totals = row
+    numbers = (time, dt, gamma, totals.entropy, estimate, *_integrals(totals))
+    if precision is DOUBLE:
+        texts = map(repr, map(float, numbers))
+    else:
+        texts = map(precision.text, map(precision.number, numbers))
+    return f"{step},{','.join(texts)},{int(totals.limited_cells)},{int(totals.blended_cells)}"
+
+
+class Extremes:
+    """Over all accepted steps since the first start."""
+
+    def __init__(
+        self,
+        max_gamma_deviation: float = 0.0,
+        min_density: float = float("inf"),
+        min_pressure: float = float("inf"),
+    ) -> None:
+        self.max_gamma_deviation = max_gamma_deviation
+        self.min_density = min_density
+        self.min_pressure = min_pressure
+
+    def add(self, gamma: Any, totals: Any) -> None:
+        if abs(gamma - 1) > self.max_gamma_deviation:
+            self.max_gamma_deviation = float(abs(gamma - 1))
+        if totals.min_density < self.min_density:
+            self.min_density = float(totals.min_density)
+        if totals.min_pressure < self.min_pressure:
+            self.min_pressure = float(totals.min_pressure)
