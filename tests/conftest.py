@@ -10,10 +10,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from rrkfluid import environment
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -32,10 +35,8 @@ for name, value in {
 }.items():
     os.environ.setdefault(name, value)
 
-from mpi4py import MPI  # noqa: E402 (it reads the settings above)
+environment.prepare()
 
-#: Carries only the outcomes of tests, so it cannot match a collective that a test left open.
-OUTCOMES = MPI.COMM_WORLD.Dup()
 #: Seconds that a rank whose test failed waits for the others.
 PATIENCE = 15
 
@@ -50,10 +51,21 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@cache
+def outcomes():
+    """A communicator of our own, which cannot match a collective that a test left open.
+
+    MPI starts only now, so that xdist's workers do not inherit its state from their parent.
+    """
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD.Dup()
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_configure(config):
     reporter = config.pluginmanager.get_plugin("terminalreporter")
-    if OUTCOMES.rank > 0 and reporter:
+    if (config.option.only_mpi or config.option.with_mpi) and outcomes().rank > 0 and reporter:
         reporter._tw._file = open(os.devnull, "w")  # noqa: SIM115 (rank 0 reports for all)
 
 
@@ -61,20 +73,21 @@ def pytest_configure(config):
 def pytest_runtest_makereport(item):
     """Give all ranks the same outcome. End the job if a failure has left some in a collective."""
     report = yield
-    if OUTCOMES.size == 1:
+    ranks = outcomes()
+    if ranks.size == 1:
         return report
-    arrived = OUTCOMES.Ibarrier()
+    arrived = ranks.Ibarrier()
     deadline = time.monotonic() + PATIENCE
     while not arrived.Test():
         if not report.passed and time.monotonic() > deadline:
             with item.config.pluginmanager.get_plugin(
                 "capturemanager"
             ).global_and_fixture_disabled():
-                message = f"\nFAILED {item.nodeid} on rank {OUTCOMES.rank}, and others are stuck"
+                message = f"\nFAILED {item.nodeid} on rank {ranks.rank}, and others are stuck"
                 print(report.longreprtext, message, file=sys.stderr, flush=True)
-                OUTCOMES.Abort(1)
+                ranks.Abort(1)
         time.sleep(0.0005)
-    failures = OUTCOMES.allgather(report.longreprtext if report.failed else None)
+    failures = ranks.allgather(report.longreprtext if report.failed else None)
     for rank, failure in enumerate(failures):
         if failure is not None and not report.failed:
             report.outcome, report.longrepr = "failed", f"On rank {rank}:\n{failure}"
@@ -161,15 +174,18 @@ def run_python(tmp_path):
 
 @pytest.fixture
 def comm():
+    from mpi4py import MPI
+
     return MPI.COMM_WORLD
 
 
 @pytest.fixture
 def shared_tmp_path():
     """An empty folder, the same on all ranks."""
-    folder = OUTCOMES.bcast(tempfile.mkdtemp(prefix="rrkfluid-") if OUTCOMES.rank == 0 else None)
+    ranks = outcomes()
+    folder = ranks.bcast(tempfile.mkdtemp(prefix="rrkfluid-") if ranks.rank == 0 else None)
     yield Path(folder)
-    if OUTCOMES.rank == 0:  # all ranks have met since the test, to compare outcomes
+    if ranks.rank == 0:  # all ranks have met since the test, to compare outcomes
         shutil.rmtree(folder)
 
 
