@@ -114,7 +114,7 @@ class OdeSystem:
         if weight != 0:
             for balance in self._balances:
                 balance.add_stage(y, f, weight)
-        for target, slope, terms in updates:
+        for target, slope, terms, _ in updates:
             total = f * slope
             for coefficient, vector in terms:
                 total += self.read(vector) * coefficient

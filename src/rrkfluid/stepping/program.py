@@ -31,6 +31,7 @@ class Instruction(NamedTuple):
     target: int
     slope: Fraction
     terms: Terms
+    is_state: bool = False  # of the next stage
 
 
 class Stage(NamedTuple):
@@ -78,7 +79,7 @@ def compile_program(tableau: Tableau, with_error: bool) -> Program:
             where["before"] = state
             busy = {*sums, *where.values()}
             where["y"] = _free_register(busy, terms)
-            instructions.append(Instruction(where["y"], rows[i + 1][i], terms))
+            instructions.append(Instruction(where["y"], rows[i + 1][i], terms, True))
             if i in last_use:
                 where[i] = _free_register(busy | {where["y"]}, terms)
                 instructions.append(Instruction(where[i], Fraction(1), ()))

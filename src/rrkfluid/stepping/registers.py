@@ -3,7 +3,7 @@
 from petsc4py import PETSc
 
 from rrkfluid.precision import Real
-from rrkfluid.stepping.program import Program
+from rrkfluid.stepping.program import Instruction, Program
 from rrkfluid.stepping.system import System, Trial, Update
 
 
@@ -14,23 +14,16 @@ class Registers:
         self.system, self.u, self.program = system, u, program
         self.vectors = vectors = [u] + [system.new_vector() for _ in range(program.registers - 1)]
         number = system.precision.number
+
+        def bound(instruction: Instruction) -> Update:
+            target, slope, terms, is_state = instruction
+            sources = tuple((number(weight), vectors[register]) for weight, register in terms)
+            return Update(vectors[target], number(slope), sources, is_state)
+
         # The stages at Δt = 1. Only the stage times, the weights and the slopes scale with Δt.
         self._unit = [
-            (
-                vectors[stage.state],
-                number(stage.c),
-                number(stage.b),
-                number(stage.diagonal),
-                [
-                    (
-                        vectors[target],
-                        number(slope),
-                        tuple((number(x), vectors[r]) for x, r in terms),
-                    )
-                    for target, slope, terms in stage.instructions
-                ],
-            )
-            for stage in program.stages
+            (vectors[state], number(c), number(b), number(diagonal), [*map(bound, instructions)])
+            for state, c, b, diagonal, instructions in program.stages
         ]
         self._dt: Real | None = None
         self._scaled: list[tuple[PETSc.Vec, Real, Real, Real, tuple[Update, ...]]] = []
@@ -40,7 +33,7 @@ class Registers:
         if self._dt is None or dt != self._dt:
             self._dt = dt
             self._scaled = [
-                (y, c * dt, b * dt, a * dt, tuple([Update(v, s * dt, x) for v, s, x in updates]))
+                (y, c * dt, b * dt, a * dt, _scaled(updates, dt))
                 for y, c, b, a, updates in self._unit
             ]
         system, last = self.system, self._scaled[-1][-1]
@@ -56,3 +49,9 @@ class Registers:
     def destroy(self) -> None:
         for vector in self.vectors[1:]:
             vector.destroy()
+
+
+def _scaled(updates: list[Update], dt: Real) -> tuple[Update, ...]:
+    return tuple(
+        [Update(to, slope * dt, terms, is_state) for to, slope, terms, is_state in updates]
+    )

@@ -83,6 +83,7 @@ class Stepping:
     max_steps: int | None = None
     output_interval: Real | None = None
     output_times: tuple[Real, ...] = ()
+    max_retries: int = 10  # in a row, each with a quarter of the step
 
     def __post_init__(self) -> None:
         for what, value, choices in (
@@ -98,9 +99,9 @@ class Stepping:
             )
         if self.max_time is not None and math.isnan(self.max_time):
             raise InputError("The end time must be a number.")
-        steps = self.max_steps
-        if steps is not None and not (isinstance(steps, Integral) and steps >= 0):
-            raise InputError(f"The step limit must be a whole number from 0, not {steps!r}.")
+        for what, limit in (("steps", self.max_steps or 0), ("retries", self.max_retries)):
+            if not isinstance(limit, Integral) or int(limit) < 0:
+                raise InputError(f"The limit on {what} is a whole number from 0, not {limit!r}.")
         if self.output_interval is not None:
             _require_positive(self.output_interval, "The output interval")
         self._check_method()

@@ -18,7 +18,6 @@ from rrkfluid.stepping.settings import ErrorControl, Stepping
 from rrkfluid.stepping.system import Assessment, System, Trial
 
 _STATE_VERSION = 1
-_MAX_RETRIES = 10
 _MAX_ERROR_REJECTIONS = 50
 # A run that retries have held below a thousandth of its step for this long will never finish.
 _MAX_CRAWLING_STEPS = 200
@@ -155,9 +154,13 @@ class Stepper:
         while True:
             try:
                 first = self._assess_stages()
-                error = self._error()
+                error = self._scaled_norm(ERROR)
                 if error <= 1:
                     gamma = self._relaxation_parameter(first)
+                    if self._relaxed and not self._stretches_time():
+                        # The state belongs to t + γΔt, an error that the embedded pair cannot see.
+                        error = max(error, abs(float(gamma - 1)) * self._scaled_norm(DELTA))
+                if error <= 1:
                     break
                 rejections += 1
                 if rejections > _MAX_ERROR_REJECTIONS:
@@ -165,7 +168,7 @@ class Stepper:
                 self._controller.reject(float(self._dt), error)
             except _Retry as reason:
                 retries += 1
-                if retries > _MAX_RETRIES or self._crawling > _MAX_CRAWLING_STEPS:
+                if retries > self.settings.max_retries or self._crawling > _MAX_CRAWLING_STEPS:
                     raise self._failure(
                         f"{reason}, even with the time step cut to {float(self._dt):.3g}"
                     ) from None
@@ -186,12 +189,16 @@ class Stepper:
             raise _Retry("a stage is not physical")
         return first
 
-    def _error(self) -> float:
+    def _stretches_time(self) -> bool:
+        return self.settings.relaxation != "idt" and not self._lands
+
+    def _scaled_norm(self, register: int) -> float:
+        """Return a register's size in units of the tolerance, or 0 without error control."""
         control, registers = self.settings.control, self._registers
         if not isinstance(control, ErrorControl):
             return 0.0
         error = registers.system.error_norm(
-            registers.u, self._trial.delta, registers.vectors[ERROR], control.atol, control.rtol
+            registers.u, self._trial.delta, registers.vectors[register], control.atol, control.rtol
         )
         if math.isnan(error):
             raise _Retry("the error estimate is not a number")
@@ -218,7 +225,7 @@ class Stepper:
                 if first.physical
                 else "the new state is not physical"
             )
-        stretches = self._target is not None and not self._lands and settings.relaxation != "idt"
+        stretches = self._target is not None and self._stretches_time()
         if stretches and self.time + (gamma + 0.05) * self._dt > self._target:
             raise _Retry("gamma carries the step past an output time")
         return gamma
@@ -248,7 +255,7 @@ class Stepper:
             self.time = self._target
             self._target = self._landings.after(self.time)
         else:
-            self.time = self.time + (dt if self.settings.relaxation == "idt" else gamma * dt)
+            self.time = self.time + (gamma * dt if self._stretches_time() else dt)
         self._gamma = gamma
         self._estimate_sum = self._estimate_sum + gamma * estimate
         counters.steps += 1

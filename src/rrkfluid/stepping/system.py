@@ -22,6 +22,7 @@ class Update(NamedTuple):
     target: PETSc.Vec
     slope: Real
     terms: tuple[tuple[Real, PETSc.Vec], ...]
+    is_state: bool = False  # the target is the next stage's y
 
 
 class Trial(NamedTuple):
@@ -46,6 +47,7 @@ class Assessment(NamedTuple):
     remainder_2: Real  # B''(γ)
     # Set by a system whose B' and B'' are only estimates: a root then needs |r| seen below this.
     rounding: Real | None = None
+    limited: bool = False  # a limiter has changed a stage
 
 
 class System(Protocol):
