@@ -17,7 +17,7 @@ from petsc4py import PETSc
 
 from rrkfluid import parallel
 from rrkfluid.errors import InputError
-from rrkfluid.mesh.fingerprint import fingerprint
+from rrkfluid.mesh import Mesh, redistribute, repartition, with_degrees
 from rrkfluid.output import checkpoint_format as layout
 from rrkfluid.output import files
 from rrkfluid.output.directory import look_up
@@ -25,7 +25,6 @@ from rrkfluid.precision import precision_named
 from rrkfluid.space.transfer import change_degree
 
 if TYPE_CHECKING:
-    from rrkfluid.mesh.mesh import Mesh
     from rrkfluid.space import Space
 
 
@@ -50,6 +49,8 @@ class Checkpoint:
             if len(self._ids) != end - first or ((self._degrees < 1) | (self._degrees > 15)).any():
                 raise ValueError("its list of cells is wrong")
         self._rows = layout.first_rows(comm, self._degrees, dim)
+        ends = np.cumsum(self.header["cells_of_ranks"])
+        self._ranks = np.searchsorted(ends, np.arange(first, end), side="right")
         with parallel.together(comm), self._reading() as file:
             for name in self.header["fields"]:
                 where = first, self._ids, self._degrees, self._rows, dim
@@ -94,17 +95,17 @@ class Checkpoint:
             return json.loads(text)
 
     def _locate(self, mesh: Mesh) -> NDArray[np.int64]:
-        """Return the stored degree and first row, (cells, 2), of this rank's cells."""
+        """Return the stored degree, first row and rank, (cells, 3), of this rank's cells."""
         stored = self.header["cells"], self.header["dim"]
         if (mesh.global_cells, mesh.dim) != stored:
             difference = (
                 f"it has {stored[0]} cells in {stored[1]}D, and this one {mesh.global_cells} "
                 f"in {mesh.dim}D"
             )
-        elif fingerprint(mesh) != self.header["mesh"]:
+        elif mesh.fingerprint != self.header["mesh"]:
             difference = "it has as many cells, but they lie elsewhere or are numbered otherwise"
         else:
-            table = np.stack([self._degrees, self._rows[:-1]], axis=1)
+            table = np.stack([self._degrees, self._rows[:-1], self._ranks], axis=1)
             return look_up(self.comm, self._ids, table, mesh.cell_ids)
         raise InputError(
             f"the checkpoint {self.path} is from another mesh: {difference}. Nothing was changed. "
@@ -114,6 +115,18 @@ class Checkpoint:
     def degrees(self, mesh: Mesh) -> NDArray[np.int32]:
         """Return the stored degrees of this rank's cells."""
         return self._locate(mesh)[:, 0].astype(np.int32)
+
+    def arrange(self, mesh: Mesh) -> Mesh:
+        """Return the mesh with the stored degrees and, on as many ranks, the stored partition.
+
+        The old mesh stays valid, and is the caller's to destroy.
+        """
+        degrees, _, ranks = self._locate(mesh).T
+        graded = with_degrees(mesh, degrees)
+        same = len(self.header["cells_of_ranks"]) == self.comm.size
+        move = redistribute(graded, ranks) if same else repartition(graded)
+        graded.destroy()
+        return move.mesh
 
     def load(self, space: Space, u: PETSc.Vec) -> None:
         """Set the state. Where a cell's degree differs, the transfer conserves."""
@@ -139,7 +152,7 @@ class Checkpoint:
         dim, variables = space.mesh.dim, layout.VARIABLES[name]
         with parallel.together(self.comm), self._reading() as file:
             for chunk in space.chunks():
-                degrees, rows = places[chunk.cells].T
+                degrees, rows, _ = places[chunk.cells].T
                 values = np.empty((len(rows), *chunk.shape, variables), space.precision.dtype)
                 for degree in np.unique(degrees).tolist():
                     these = degrees == degree

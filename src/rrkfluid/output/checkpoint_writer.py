@@ -45,8 +45,10 @@ def write_checkpoint(
     first = comm.exscan(len(cells)) or 0
     rows = layout.first_rows(comm, degrees, mesh.dim)
     header = header | {
+        "mesh": mesh.fingerprint,
         "dim": mesh.dim,
         "cells": int(mesh.global_cells),
+        "cells_of_ranks": comm.gather(len(cells)),
         "nodes": int(space.nodes),
         "precision": space.precision.name,
         "heat_ratio": float(space.gas.heat_ratio),

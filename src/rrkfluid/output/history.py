@@ -1,5 +1,7 @@
 """The columns of history.csv, and the extremes of a run that the summary reports."""
 
+import math
+from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
@@ -36,22 +38,14 @@ def history_line(precision: Precision, row: tuple[Any, ...]) -> str:
     return f"{step},{','.join(texts)},{int(totals.limited_cells)},{int(totals.blended_cells)}"
 
 
+@dataclass
 class Extremes:
     """Over all accepted steps since the first start."""
 
-    def __init__(
-        self,
-        max_gamma_deviation: float = 0.0,
-        min_density: float = float("inf"),
-        min_pressure: float = float("inf"),
-    ) -> None:
-        self.max_gamma_deviation = max_gamma_deviation
-        self.min_density = min_density
-        self.min_pressure = min_pressure
+    min_density: float = math.inf
+    min_pressure: float = math.inf
 
-    def add(self, gamma: Any, totals: Any) -> None:
-        if abs(gamma - 1) > self.max_gamma_deviation:
-            self.max_gamma_deviation = float(abs(gamma - 1))
+    def add(self, totals: Any) -> None:
         if totals.min_density < self.min_density:
             self.min_density = float(totals.min_density)
         if totals.min_pressure < self.min_pressure:

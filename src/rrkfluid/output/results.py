@@ -16,7 +16,6 @@ from petsc4py import PETSc
 
 from rrkfluid import parallel
 from rrkfluid.errors import InputError, RunError
-from rrkfluid.mesh.fingerprint import fingerprint
 from rrkfluid.output import files, history
 from rrkfluid.output.checkpoint import Checkpoint
 from rrkfluid.output.checkpoint_writer import write_checkpoint
@@ -42,7 +41,7 @@ _FLUSH_SECONDS = 1.0
 
 
 class Results:
-    """The files of one run. Every method but `next_landing` and `close` is collective."""
+    """The files of one run. Every method but `close` is collective."""
 
     def __init__(
         self,
@@ -63,7 +62,6 @@ class Results:
         self._options, self._save_stepper = options, save_stepper
         self._system, self._u, self._comm = system, u, system.comm
         self._root = self._comm.rank == 0
-        self._mesh = fingerprint(system.space.mesh) if settings.checkpoints else None
 
         self._monitors = [
             kind(settings, system.space) for kind in MONITORS if kind.wanted(settings)
@@ -94,7 +92,7 @@ class Results:
         """Take the folder, and record the start, or pick up the files of the restarted run."""
         self._step, self._time = step, time
         now, totals = float(time), self._system.totals
-        self._extremes.add(1, totals)
+        self._extremes.add(totals)
         self._next_snapshot = self._snapshots.due_at(now)
         self._next_checkpoint = self._checkpoints.due_at(now)
         restart = self._restart
@@ -172,12 +170,6 @@ class Results:
     def _line(self, row: tuple[Any, ...] | str) -> str:
         return row if isinstance(row, str) else self._history_line(row)
 
-    def next_landing(self, time: Real) -> Real:
-        """Return the next time on which a step must end, or infinity."""
-        if not self._snapshots.interval:
-            return math.inf
-        return self._system.precision.number(self._snapshots.following(float(time)))
-
     def after_step(
         self, step: int, time: Real, dt: Real, gamma: Real, entropy_estimate: Real
     ) -> None:
@@ -186,7 +178,7 @@ class Results:
         if self._averages:
             self._averages.add(self._u, self._time, time)
         self._step, self._time = step, time
-        self._extremes.add(gamma, totals)
+        self._extremes.add(totals)
         if self._root:
             self._row = step, time, dt, gamma, entropy_estimate, totals
             self._pending.append(self._row)
@@ -283,12 +275,10 @@ class Results:
         space, path = self._system.space, self.path / f"checkpoint_{self._step:08d}.h5"
         self._flush_together(sync=True)  # the tables must never be behind a checkpoint
         with self._timed("checkpoint"):
-            self._mesh = self._mesh or fingerprint(space.mesh)
             fields = {"state": self._u}
             header = {
                 "step": self._step,
                 "time": float(self._time),
-                "mesh": self._mesh,
                 "options": self._options,
                 "stepper": self._save_stepper(),
                 "extremes": vars(self._extremes),

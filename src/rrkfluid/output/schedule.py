@@ -15,10 +15,6 @@ class Schedule:
     def _reached(self, time: float) -> int:
         return math.floor(time / self.interval + _SLACK)
 
-    def following(self, time: float) -> str:
-        """Return the next multiple as a decimal, so that 3 × 0.3 is the user's end time of 0.9."""
-        return f"{(self._reached(time) + 1) * self.interval:.15g}"
-
     def due_at(self, time: float) -> float:
         """Return the least later time that counts as having reached the next multiple."""
         if not self.interval:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from rrkfluid.errors import InputError
-from rrkfluid.mesh.locate import locate
+from rrkfluid.mesh import locate
 from rrkfluid.output import quantities
 from rrkfluid.output.monitors.monitor import Monitor, Record
 from rrkfluid.output.polynomials import lagrange_matrix
@@ -31,8 +31,10 @@ class Sampler:
 
     def __init__(self, space: Space, points: NDArray) -> None:
         self._space = space
-        cells, reference = locate(space.mesh, points)
-        self.inside = space.comm.allreduce((cells >= 0).astype(int)) > 0
+        found = locate(space.mesh, points)
+        cells, reference = found.cells, found.xi
+        self.inside = np.full(len(points), True)
+        self.inside[found.missing] = False
         self._batches = []
         for chunk in space.chunks():
             held = np.flatnonzero(np.isin(cells, chunk.cells))
@@ -45,7 +47,7 @@ class Sampler:
                     lagrange_matrix(chunk.element.nodes if n > 1 else [0.0], reference[these, axis])
                     for axis, n in enumerate(reversed(chunk.shape))
                 ]
-                self._batches.append((chunk, these, rows, bases))
+                self._batches.append((chunk, found.points[these], rows, bases))
 
     def sample(self, u: PETSc.Vec) -> NDArray:
         """Return the values, (n, 8), on rank 0."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from rrkfluid.errors import InputError
+from rrkfluid.mesh import find_name
 from rrkfluid.output import quantities
 from rrkfluid.output.funnel import funnel
 from rrkfluid.output.monitors.monitor import Monitor, Record
@@ -40,10 +40,6 @@ class Patch(NamedTuple):
 
 def _vector(name: str) -> tuple[str, ...]:
     return tuple(f"{name}_{axis}" for axis in "xyz")
-
-
-def _key(name: str) -> str:
-    return "_".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 class WallMonitor(Monitor):
@@ -85,11 +81,8 @@ class WallMonitor(Monitor):
 
     def _number(self, name: str) -> int:
         names = self.space.mesh.boundary_names
-        keys = [_key(known) for known in names]
-        if name in names:
-            return names.index(name)
-        if _key(name) in keys:
-            return keys.index(_key(name))
+        if (found := find_name(name, names)) is not None:
+            return names.index(found)
         choice = f"Choose from {', '.join(names)}" if names else "All of its sides are periodic"
         raise InputError(f"{self.option}: the mesh has no boundary '{name}'. {choice}.")
 

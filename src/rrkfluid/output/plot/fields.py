@@ -142,7 +142,7 @@ class _Grid:
         axes.spines[:].set_visible(False)
         axes.tick_params(labelsize=8, length=2)
         if self._aspect > 2.2:
-            place, direction = (1.01, 0, 0.15 / self._panel_width, 1), "vertical"
+            place, direction = (1.01, 0.0, 0.15 / self._panel_width, 1.0), "vertical"
         else:
             inch = self._aspect / self._panel_width
             place, direction = (0, -0.4 * inch, 1, 0.11 * inch), "horizontal"

@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 from rrkfluid.errors import InputError
 from rrkfluid.output import files
 
-Columns = dict[str, NDArray]
-
 _POINTS_PER_BATCH = 1 << 17
 _DIMENSIONS = {68: 1, 70: 2, 72: 3}
 
@@ -30,6 +28,13 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(
             f"cannot read {path}, or it is not as rrkfluid wrote it: {error}"
         ) from None
+
+
+class Columns(dict[str, NDArray]):
+    path: Path
+
+    def __missing__(self, name: str) -> NDArray:
+        raise InputError(f"{self.path} is not as rrkfluid wrote it: it has no column {name}.")
 
 
 def read_table(path: Path, instant: float | None = None) -> Columns:
@@ -64,9 +69,10 @@ def read_table(path: Path, instant: float | None = None) -> Columns:
                     float(Decimal(row[n]) - o) for n, o in zip(exact, origins, strict=True)
                 )
     names += ["entropy_change", "estimate_change", "gamma_deviation"] if exact else []
-    columns = dict(zip(names, np.array(numbers).reshape(-1, len(names)).T, strict=True))
+    columns = Columns(zip(names, np.array(numbers).reshape(-1, len(names)).T, strict=True))
+    columns.path = path
     if text is not None:
-        columns["boundary"] = np.array(list(labels), str)[columns["boundary"].astype(int)]
+        columns["boundary"] = np.array([*labels, ""])[columns["boundary"].astype(int)]
     return columns
 
 
