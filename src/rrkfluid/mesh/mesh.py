@@ -11,11 +11,22 @@ orientation: swap the two if bit 2 is set, then reverse a if bit 0 is set and b 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
+
+from rrkfluid.mesh import reference
+
+
+class PeriodicPair(NamedTuple):
+    """The boundary `other` is the boundary `name` moved by `shift`."""
+
+    name: str
+    other: str
+    shift: tuple[float, ...]
 
 
 @dataclass
@@ -44,6 +55,17 @@ class Mesh:
     boundary: NDArray[np.int32]
     #: The boundaries that are not periodic, the same on all ranks.
     boundary_names: tuple[str, ...]
+    #: (cells,) the place of each cell along the whole mesh's curve, rising.
+    curve: NDArray[np.int64]
+    #: (cells,) the point of `dm` that is each cell.
+    plex_cells: NDArray[np.int32]
+    periodic: tuple[PeriodicPair, ...]
+    region_names: tuple[str, ...]
+    #: Names the cells, their numbers and their shapes. It depends on neither the partition, the
+    #: degrees nor the boundary conditions.
+    fingerprint: str
+    #: What the user should know about how the mesh was read, as sentences.
+    notes: tuple[str, ...]
 
     def exchange(self, values: NDArray) -> NDArray:
         """Return, for values of shape (cells, 2 dim, …), those of the side across each side.
@@ -51,4 +73,37 @@ class Mesh:
         Collective, for any plain dtype. The trailing axes are not reoriented, and a boundary side
         gets its own values back.
         """
-        raise NotImplementedError
+        sides = 2 * self.dim
+        flat = np.ascontiguousarray(values).reshape(self.boundary.size, *values.shape[2:])
+        rank = self.neighbour_rank.ravel()
+        across = (self.neighbour_cell.astype(np.intp) * sides + self.neighbour_side).ravel()
+        local = rank == self.comm.rank
+        result = flat[np.where(local, across, np.arange(len(flat)))]
+
+        # Each message is in the order of the receiver's sides, and as long as its answer.
+        remote = np.flatnonzero((rank >= 0) & ~local)
+        outgoing = flat[remote[np.lexsort((across[remote], rank[remote]))]]
+        incoming = np.empty_like(outgoing)
+        counts = np.bincount(rank[remote], minlength=self.comm.size)
+        row = MPI.BYTE.Create_contiguous(flat.itemsize * int(np.prod(flat.shape[1:]))).Commit()
+        self.comm.Alltoallv(
+            [outgoing.reshape(-1).view(np.uint8), counts, row],
+            [incoming.reshape(-1).view(np.uint8), counts, row],
+        )
+        row.Free()
+        result[remote[np.argsort(rank[remote], kind="stable")]] = incoming
+        return result.reshape(values.shape)
+
+    def centres(self) -> NDArray[np.float64]:
+        """Return (cells, 3): the image of ξ = 0."""
+        value = reference.lagrange(self.nodes.shape[3] - 1, [0.0])[0][0]
+        middle = self.nodes
+        # Term by term, since a matrix product may round differently with the number of cells.
+        for _ in range(3):
+            weights = value if middle.shape[1] > 1 else [1.0]
+            middle = sum(weight * middle[:, n] for n, weight in enumerate(weights))
+        return middle
+
+    def destroy(self) -> None:
+        """Release the DMPlex. Collective."""
+        self.dm.destroy()

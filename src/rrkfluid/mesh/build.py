@@ -1,0 +1,205 @@
+"""From a description to a distributed mesh."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from rrkfluid import parallel
+from rrkfluid.errors import InputError
+from rrkfluid.mesh import reference
+from rrkfluid.mesh.curve import curve_places
+from rrkfluid.mesh.degrees import Degrees, choose_degrees, draw, imbalance, region_degrees
+from rrkfluid.mesh.faces import Faces, connect
+from rrkfluid.mesh.gmsh_file import GmshFile
+from rrkfluid.mesh.mesh import Mesh
+from rrkfluid.mesh.migration import redistribute, repartition
+from rrkfluid.mesh.partition import TOLERATED_IMBALANCE, check_partitioner, first_partition
+from rrkfluid.mesh.periodic import join_periodic, round_coordinates
+from rrkfluid.mesh.plex import create_plex
+from rrkfluid.mesh.refinement import refine_once
+from rrkfluid.mesh.shapes import Blocks, Box, Rod, TensorGrid
+from rrkfluid.mesh.whole import WholeMesh, check_size
+
+Description = Box | Rod | TensorGrid | Blocks | GmshFile | str | os.PathLike
+
+#: Rank 0 refines until there are this many cells for each rank, so that the partition can be
+#: even. Further levels are made in parallel.
+_CELLS_TO_PARTITION = 100
+
+
+@dataclass
+class Outline:
+    """What every rank knows of a mesh that has been read, before any refinement or joining."""
+
+    description: Description
+    dim: int
+    cells: int
+    #: The degree of the geometry polynomial.
+    order: int
+    #: Whether any cell is other than a parallelepiped.
+    curved: bool
+    boundary_names: tuple[str, ...]
+    region_names: tuple[str, ...]
+    #: The pairs that are periodic unless the user says otherwise.
+    periodic: dict[str, str]
+    #: Rank 0 keeps the cells here until `build_mesh` takes them.
+    _held: list[tuple[WholeMesh, Faces]] = field(default_factory=list, repr=False)
+
+
+def read_mesh(comm: MPI.Intracomm, description: Description) -> Outline:
+    """Read or generate a mesh on rank 0, and check it. Collective."""
+    held = []
+
+    def read() -> tuple:
+        whole, faces = _load(description)
+        held.append((whole, faces))
+        pairs = {a: b for a, b in whole.periodic.items() if {a, b} <= set(faces.names)}
+        names = tuple(faces.names), tuple(whole.regions)
+        return whole.dim, len(whole.cells), whole.order, _is_curved(whole), *names, pairs
+
+    return replace(Outline(description, *parallel.on_root(comm, read)), _held=held)
+
+
+def build_mesh(
+    comm: MPI.Intracomm,
+    description: Description | Outline,
+    periodic: Mapping[str, str] | None = None,
+    refine: int = 0,
+    degrees: Degrees = 3,
+    partitioner: str | None = None,
+    reorient: int | None = None,
+) -> Mesh:
+    """Return this rank's part of a mesh. Collective.
+
+    `periodic` replaces the description's own pairs of boundaries. `refine` halves the cells that
+    many times. `reorient` seeds a random rotation of each cell's directions, for tests.
+    """
+    check_partitioner(partitioner)
+    outline = description if isinstance(description, Outline) else read_mesh(comm, description)
+    if refine < 0:
+        raise InputError(f"-dm_refine is {refine}. Use 0 or more.")
+    children = 2**outline.dim
+    share = outline.cells * children ** min(int(refine), 64) // comm.size
+    remedy = "Use a smaller -dm_refine, or more ranks."
+    parallel.on_root(comm, lambda: check_size(share, outline.dim, outline.order, remedy))
+
+    pairs = outline.periodic if periodic is None else periodic
+    mesh, quantum = _on_first_rank(comm, outline, pairs, degrees, reorient)
+    mesh.fingerprint += f"/{refine}"
+    try:
+        while refine and mesh.global_cells < _CELLS_TO_PARTITION * comm.size:
+            mesh, refine = _succeed(mesh, refine_once(mesh, quantum)), refine - 1
+        if comm.size > 1:
+            weighted = replace(mesh, degree=choose_degrees(mesh, degrees))
+            with parallel.together(comm):
+                ranks = first_partition(weighted, partitioner)
+            mesh = _succeed(mesh, redistribute(mesh, ranks).mesh)
+        for _ in range(refine):
+            mesh = _succeed(mesh, refine_once(mesh, quantum))
+        mesh.degree = choose_degrees(mesh, degrees)
+        if refine and partitioner in (None, "shell") and imbalance(mesh) > TOLERATED_IMBALANCE:
+            mesh = _succeed(mesh, repartition(mesh).mesh)
+    except InputError:
+        mesh.destroy()
+        raise
+    return mesh
+
+
+def _succeed(old: Mesh, new: Mesh) -> Mesh:
+    old.destroy()
+    return new
+
+
+def _load(description: Description) -> tuple[WholeMesh, Faces]:
+    if isinstance(description, str | os.PathLike):
+        description = GmshFile(description)
+    whole = description.generate()
+    return whole, connect(whole)
+
+
+def _is_curved(whole: WholeMesh) -> bool:
+    dim, order = whole.dim, whole.order
+    steps = np.indices(whole.cells.shape[1:]).reshape(3, -1)[::-1][:dim].T / order
+    ends = [order * (order + 1) ** direction for direction in range(dim)]
+    tolerance = 1e-14 * np.abs(whole.points).max()
+    for batch in reference.batches(len(whole.cells), len(steps)):
+        nodes = whole.points[whole.cells[batch]].reshape(-1, len(steps), 3)
+        nodes -= nodes[:, :1].copy()
+        if np.abs(steps @ nodes[:, ends] - nodes).max() > tolerance:
+            return True
+    return False
+
+
+def _reoriented(whole: WholeMesh, seed: int) -> tuple[WholeMesh, Faces]:
+    table = reference.rotations(whole.dim, whole.order + 1)
+    turns = table[draw(np.arange(len(whole.cells)), ~seed, len(table))]
+    cells = np.take_along_axis(whole.cells.reshape(turns.shape), turns, axis=1)
+    whole.cells = cells.reshape(whole.cells.shape)
+    return whole, connect(replace(whole, notes=[]))
+
+
+def _on_first_rank(
+    comm: MPI.Intracomm,
+    outline: Outline,
+    pairs: Mapping[str, str],
+    degrees: Degrees,
+    reorient: int | None,
+) -> tuple[Mesh, NDArray]:
+    """Return the Mesh with all cells on rank 0, and the quanta of its coordinates.
+
+    Its degrees are 0 except where a region fixes them.
+    """
+    dim, sides = outline.dim, 2 * outline.dim
+    shape = reference.node_shape(dim, outline.order + 1)
+    none = np.empty(0, np.int32)
+    whole = WholeMesh(dim, np.empty((0, 3)), none.reshape(0, *shape))
+    faces, degree, places = Faces(none, none, none, []), none, none.astype(np.int64)
+    shared = None
+    with parallel.together(comm):
+        if comm.rank == 0:
+            whole, faces = outline._held.pop() if outline._held else _load(outline.description)
+            if reorient is not None:
+                whole, faces = _reoriented(whole, reorient)
+            degree = region_degrees(whole, degrees)
+            fingerprint = whole.fingerprint()
+            places = curve_places(whole.points[whole.corner_points()], dim)
+            quantum = round_coordinates(whole)
+            joined = join_periodic(whole, faces, pairs)
+            shared = quantum, tuple(faces.names), joined, fingerprint, tuple(whole.notes)
+    quantum, names, joined, fingerprint, notes = comm.bcast(shared)
+
+    ids = np.argsort(places)
+    whole.cells = whole.cells[ids]
+    partner, orientation, boundary = (
+        x.reshape(-1, sides)[ids] for x in (faces.partner, faces.orientation, faces.boundary)
+    )
+
+    def inside(values: NDArray | int) -> NDArray[np.int32]:
+        return np.where(partner >= 0, values, -1).astype(np.int32)
+
+    mesh = Mesh(
+        comm=comm,
+        dm=create_plex(comm, dim, whole.points, whole.corner_points(), boundary),
+        dim=dim,
+        global_cells=outline.cells,
+        cell_ids=ids.astype(np.int64),
+        nodes=whole.points[whole.cells],
+        degree=degree[ids],
+        neighbour_rank=inside(0),
+        neighbour_cell=inside(places[partner // sides]),
+        neighbour_side=inside(partner % sides),
+        orientation=orientation,
+        boundary=boundary,
+        boundary_names=names,
+        curve=places[ids],
+        plex_cells=np.arange(len(ids), dtype=np.int32),
+        periodic=joined,
+        region_names=outline.region_names,
+        fingerprint=fingerprint,
+        notes=notes,
+    )
+    return mesh, quantum

@@ -1,0 +1,7 @@
+import os
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class GmshFile:
+    path: str | os.PathLike
