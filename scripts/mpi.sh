@@ -1,3 +1,4 @@
+# shellcheck shell=bash
 # Sourced by the scripts that start ranks on this one machine. Other MPIs ignore these settings.
 
 # Open MPI must be told when it runs as root, or with more ranks than it counts cores.
