@@ -11,7 +11,7 @@ import os
 import platform
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from types import ModuleType
 from typing import TYPE_CHECKING, NamedTuple
@@ -40,7 +40,7 @@ THREAD_COUNTS = (
 LAUNCHERS = (
     ("Open MPI's mpirun", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
     ("MVAPICH's mpirun", "MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
-    ("a PMI launcher (MPICH, Intel MPI or srun)", "PMI_SIZE", "PMI_RANK"),
+    ("the mpirun of MPICH or Intel MPI, or srun", "PMI_SIZE", "PMI_RANK"),
     ("Slurm's srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
 
@@ -79,8 +79,10 @@ def prepare() -> None:
             sys.path.append(os.path.dirname(newest))
 
 
-def start(petsc_arguments: Sequence[str] = ()) -> "MPI.Intracomm":
-    """Start PETSc and MPI, and return COMM_WORLD.
+def start(
+    petsc_arguments: Callable[["MPI.Intracomm"], Sequence[str]] | None = None,
+) -> "MPI.Intracomm":
+    """Start MPI, then PETSc with the arguments that the function gives. Return COMM_WORLD.
 
     In a broken set-up the processes may be unable to reach each other. The first raises
     InputError. The others end quietly and with status 0, or the launcher might kill the first
@@ -93,20 +95,26 @@ def start(petsc_arguments: Sequence[str] = ()) -> "MPI.Intracomm":
         # Spares Open MPI a daemon that only spawning would need, and that needs ssh.
         os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
     try:
-        return _start_checked(petsc_arguments, launch)
+        comm = _start_mpi(launch)
     except InputError:
         if launch and launch.rank > 0:
             raise SystemExit(0) from None
         raise
 
+    import petsc4py
 
-def _start_checked(petsc_arguments: Sequence[str], launch: Launch | None) -> "MPI.Intracomm":
+    petsc4py.init(["rrkfluid", *(petsc_arguments(comm) if petsc_arguments else ())])
+    return comm
+
+
+def _start_mpi(launch: Launch | None) -> "MPI.Intracomm":
     # Load both libraries before starting either, since a mismatch would crash on starting.
     try:
         import mpi4py
         import petsc4py.lib
 
-        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+        if "petsc4py.PETSc" not in sys.modules:  # or else PETSc has started MPI, and ends it
+            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
 
         petsc = petsc4py.lib.ImportPETSc()
@@ -125,14 +133,13 @@ def _start_checked(petsc_arguments: Sequence[str], launch: Launch | None) -> "MP
         MPI.Init_thread(MPI.THREAD_FUNNELED)
     if launch and launch.size > MPI.COMM_WORLD.size == 1:
         raise InputError(
-            f"{launch.launcher} started {launch.size} processes, but each takes itself for rank 0 "
-            f"of 1, so all would run the whole job and write the same files. The launcher does "
-            f"not belong to the MPI that rrkfluid has loaded: {_mpi_name(MPI)}, from "
+            f"{launch.size} processes come from {launch.launcher}, but each takes itself for "
+            f"rank 0 of 1, so all would run the whole job and write the same files. The launcher "
+            f"does not belong to the MPI that rrkfluid has loaded: {_mpi_name(MPI)}, from "
             f"{_library_of(MPI, 'PMPI_Init')}.\n"
             f"Use that MPI's own mpirun, or give srun the matching --mpi=pmix or --mpi=pmi2. "
             f"If you do want separate serial runs, unset {launch.variable} in each."
         )
-    petsc4py.init(["rrkfluid", *petsc_arguments])
     return MPI.COMM_WORLD
 
 
@@ -142,7 +149,7 @@ def _library_of(module: ModuleType, function: str) -> str | None:
     info = (ctypes.c_char_p * 4)()  # Dl_info, whose first member is the name of the file
     if address is None or not ctypes.CDLL(None).dladdr(address, info):
         return None
-    return os.path.realpath(os.fsdecode(info[0]))
+    return os.path.realpath(os.fsdecode(info[0] or b""))
 
 
 def _check_one_mpi(petsc: ModuleType, mpi: ModuleType) -> None:
