@@ -62,6 +62,12 @@ class Equation:
             lambda t, y: self.skew @ np.exp(y), (0, 1), self.start, method, **functional, **options
         )
 
+    def failure(self):
+        """Return what a solve raises, which newer versions of petsc4py wrap."""
+        with pytest.raises((InputError, RunError, PETSc.Error)) as caught:
+            self.ts.solve(self.u)
+        return caught.value.__cause__ if caught.type is PETSc.Error else caught.value
+
     def __enter__(self):
         return self
 
@@ -134,8 +140,8 @@ def test_takes_the_method_of_an_rk_and_steps_by_hand():
 def test_mass_matrix_is_refused():
     with Equation(implicit_form=True, mass=2) as equation:
         relax(equation.ts, equation.entropy, equation.gradient)
-        with pytest.raises(InputError, match="mass matrix"):
-            equation.ts.solve(equation.u)
+        error = equation.failure()
+        assert isinstance(error, InputError) and "mass matrix" in str(error)
 
 
 def test_nan_on_one_rank_stops_all():
@@ -143,5 +149,5 @@ def test_nan_on_one_rank_stops_all():
         good = equation.f
         equation.f = lambda y: good(y) * (np.nan if MPI.COMM_WORLD.rank == 0 else 1)
         relax(equation.ts, equation.entropy, equation.gradient)
-        with pytest.raises(RunError, match="right-hand side is not finite"):
-            equation.ts.solve(equation.u)
+        error = equation.failure()
+        assert isinstance(error, RunError) and "right-hand side is not finite" in str(error)

@@ -20,7 +20,6 @@ def first_step(problem: Problem, method: str, dt: float) -> tuple[float, float]:
 
 
 def exponentials(report: Report) -> None:
-    """Orders on the two exponential problems"""
     steps = 2.0 ** -np.arange(4, 8 if report.quick else 10)
     first_steps = 2.0 ** -np.arange(4, 11)
     kinds = ("none", "rrk", "idt")
@@ -41,7 +40,9 @@ def exponentials(report: Report) -> None:
                     ]
                     for kind in kinds
                 }
-                residuals, deviations = np.abs([first_step(problem, method, dt) for dt in first_steps]).T
+                residuals, deviations = np.abs(
+                    [first_step(problem, method, dt) for dt in first_steps]
+                ).T
                 rates = [rate(*values[-2:]) for values in (*errors.values(), residuals, deviations)]
                 rows.append([label, tableau_named(method).order, *(f"{x:.2f}" for x in rates)])
                 style = {"color": f"C{number}", "linestyle": "-" if number < 10 else "--"}
@@ -60,7 +61,6 @@ def exponentials(report: Report) -> None:
 
 
 def invariants(report: Report) -> None:
-    """The pendulum, Lotka–Volterra, the oscillator and Burgers' equation"""
     runs = [
         ("pendulum", problems.PENDULUM, "ssp33", 0.9, 1000),
         ("pendulum", problems.PENDULUM, "4", 0.9, 1000),

@@ -3,22 +3,26 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True)
 class Report:
     """Collects the results in a folder. Only the instance that `writes` touches it."""
 
-    def __init__(self, folder: Path, quick: bool, writes: bool = True) -> None:
-        self.folder, self.quick, self.writes = folder, quick, writes
+    folder: Path
+    quick: bool
+    writes: bool = True
+    reference: dict[str, Any] | None = None  # the user's resolved Taylor–Green history
 
-    def say(self, text: str) -> None:
+    def say(self, text: str, end: str = "\n") -> None:
         """Show progress."""
         if self.writes:
-            print(text, flush=True)
+            print(text, end=end, flush=True)
 
     def write(self, text: str) -> None:
         """Add a paragraph to the report."""
@@ -43,6 +47,7 @@ class Report:
         axes = list(figure.subplots(rows, columns, squeeze=False).flat)
         yield axes
         for panel in axes:
+            panel.minorticks_off()
             labels = panel.get_legend_handles_labels()[1]
             if labels:
                 panel.legend(fontsize=7, ncol=1 + len(labels) // 7)

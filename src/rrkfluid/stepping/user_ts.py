@@ -111,8 +111,9 @@ class RelaxedTS:
         ts.setTimeStep(stepper.wanted_step())
         self._left_at = ts.getTime(), ts.getTimeStep(), ts.getMaxTime()
 
-    def formSNESFunction(self, arguments: tuple) -> None:
-        _, y, out, ts = arguments
+    def formSNESFunction(self, *arguments: Any) -> None:
+        # Older versions of petsc4py pass the four as one tuple.
+        _, y, out, ts = arguments[0] if len(arguments) == 1 else arguments
         stage = self._stage_solver
         ts.computeIFunction(stage.t, y, stage.rate(y), out)
 
