@@ -1,0 +1,90 @@
+/* Counts a rank's messages and collectives through MPI's profiling interface, whether PETSc or
+ * mpi4py makes the call. scale.py compiles this and preloads it. */
+#include <mpi.h>
+#include <time.h>
+
+/* Messages sent, their bytes, collectives, and processor seconds spent inside MPI. */
+double mpi_counts[4];
+enum { MESSAGES, BYTES, COLLECTIVES, SECONDS };
+
+static double now(void)
+{
+    struct timespec t;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &t);
+    return t.tv_sec + 1e-9 * t.tv_nsec;
+}
+
+static double bytes(int count, MPI_Datatype type)
+{
+    int size;
+    PMPI_Type_size(type, &size);
+    return (double)count * size;
+}
+
+static void sent(double size)
+{
+    mpi_counts[MESSAGES] += 1;
+    mpi_counts[BYTES] += size;
+}
+
+/* A persistent send, which a PetscSF uses, counts each time it starts. */
+static struct { MPI_Request request; double size; } persistent[4096];
+static int persistents;
+
+static void started(int n, const MPI_Request *requests)
+{
+    for (int i = 0; i < n; i++)
+        for (int k = 0; k < persistents; k++)
+            if (persistent[k].request == requests[i]) sent(persistent[k].size);
+}
+
+static void forget(MPI_Request request)
+{
+    for (int k = 0; k < persistents; k++)
+        if (persistent[k].request == request) persistent[k] = persistent[--persistents];
+}
+
+#define SEND const void *b, int n, MPI_Datatype t, int to, int tag, MPI_Comm c
+
+int MPI_Send_init(SEND, MPI_Request *r)
+{
+    int status = PMPI_Send_init(b, n, t, to, tag, c, r);
+    if (persistents == sizeof persistent / sizeof *persistent) PMPI_Abort(c, 1);
+    persistent[persistents].request = *r;
+    persistent[persistents++].size = bytes(n, t);
+    return status;
+}
+
+#define WRAP(name, parameters, arguments, counting) \
+    int MPI_##name parameters                       \
+    {                                               \
+        double start = now();                       \
+        counting;                                   \
+        int status = PMPI_##name arguments;         \
+        mpi_counts[SECONDS] += now() - start;       \
+        return status;                              \
+    }
+#define COLLECTIVE(name, parameters, arguments) \
+    WRAP(name, parameters, arguments, mpi_counts[COLLECTIVES] += 1)
+
+WRAP(Send, (SEND), (b, n, t, to, tag, c), sent(bytes(n, t)))
+WRAP(Ssend, (SEND), (b, n, t, to, tag, c), sent(bytes(n, t)))
+WRAP(Isend, (SEND, MPI_Request *r), (b, n, t, to, tag, c, r), sent(bytes(n, t)))
+WRAP(Start, (MPI_Request *r), (r), started(1, r))
+WRAP(Startall, (int n, MPI_Request *r), (n, r), started(n, r))
+WRAP(Request_free, (MPI_Request *r), (r), forget(*r))
+WRAP(Wait, (MPI_Request *r, MPI_Status *s), (r, s), )
+WRAP(Waitall, (int n, MPI_Request *r, MPI_Status *s), (n, r, s), )
+
+#define REDUCE const void *a, void *b, int n, MPI_Datatype t, MPI_Op op
+#define GATHER const void *a, int m, MPI_Datatype s, void *b, int n, MPI_Datatype t
+
+COLLECTIVE(Barrier, (MPI_Comm c), (c))
+COLLECTIVE(Bcast, (void *b, int n, MPI_Datatype t, int root, MPI_Comm c), (b, n, t, root, c))
+COLLECTIVE(Allreduce, (REDUCE, MPI_Comm c), (a, b, n, t, op, c))
+COLLECTIVE(Iallreduce, (REDUCE, MPI_Comm c, MPI_Request *r), (a, b, n, t, op, c, r))
+COLLECTIVE(Reduce, (REDUCE, int root, MPI_Comm c), (a, b, n, t, op, root, c))
+COLLECTIVE(Scan, (REDUCE, MPI_Comm c), (a, b, n, t, op, c))
+COLLECTIVE(Gather, (GATHER, int root, MPI_Comm c), (a, m, s, b, n, t, root, c))
+COLLECTIVE(Allgather, (GATHER, MPI_Comm c), (a, m, s, b, n, t, c))
+COLLECTIVE(Alltoall, (GATHER, MPI_Comm c), (a, m, s, b, n, t, c))
