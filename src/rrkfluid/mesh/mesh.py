@@ -11,7 +11,7 @@ orientation: swap the two if bit 2 is set, then reverse a if bit 0 is set and b 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -97,7 +97,7 @@ class Mesh:
     def centres(self) -> NDArray[np.float64]:
         """Return (cells, 3): the image of ξ = 0."""
         value = reference.lagrange(self.nodes.shape[3] - 1, [0.0])[0][0]
-        middle = self.nodes
+        middle: Any = self.nodes
         # Term by term, since a matrix product may round differently with the number of cells.
         for _ in range(3):
             weights = value if middle.shape[1] > 1 else [1.0]

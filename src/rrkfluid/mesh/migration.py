@@ -1,6 +1,7 @@
 """Moving cells, and data on them, to other ranks."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -64,13 +65,14 @@ def redistribute(mesh: Mesh, ranks: ArrayLike) -> Migration:
     plex_cells[np.lexsort((old_points, sources))] = np.lexsort(origins.T[::-1])
 
     kept = ("cell_ids", "nodes", "degree", "neighbour_side", "orientation", "boundary")
+    carried: dict[str, Any] = {name: move.carry(getattr(mesh, name)) for name in kept}
     moved = replace(
         mesh,
         dm=dm,
         curve=curve[order],
         plex_cells=plex_cells[order],
         neighbour_rank=across(ranks.astype(np.int32)),
-        **{name: move.carry(getattr(mesh, name)) for name in kept},
+        **carried,
     )
     moved.neighbour_rank[moved.boundary >= 0] = -1
     moved.neighbour_cell = _find_neighbours(moved, across(mesh.curve))

@@ -126,6 +126,7 @@ def _match(whole: WholeMesh, faces: Faces, name: str, other: str) -> _Link:
     images = np.take_along_axis(images, table[orientation], axis=1)
     offsets = (whole.points[images] - here).reshape(-1, 3)
     shift = np.sort(offsets, axis=0)[len(offsets) // 2]
+    shift[np.abs(shift) < min(1e-9 * np.abs(shift).max(), tolerance.min())] = 0  # Mesher's noise.
     return _Link(name, other, sources.ravel(), images.ravel(), shift, tolerance.min())
 
 

@@ -103,7 +103,8 @@ def tangents(nodes: NDArray, dim: int, points: ArrayLike) -> list[NDArray]:
 
 def determinant(a: NDArray, b: NDArray, c: NDArray) -> NDArray:
     """Return a · (b × c) for vectors along the first axis."""
-    return sum(a[m] * (b[m - 2] * c[m - 1] - b[m - 1] * c[m - 2]) for m in range(3))
+    x, y, z = (a[m] * (b[m - 2] * c[m - 1] - b[m - 1] * c[m - 2]) for m in range(3))
+    return x + y + z
 
 
 def edge_lengths(nodes: NDArray, dim: int) -> NDArray:
