@@ -1,0 +1,1 @@
+"""Adaptive degree: which degree each cell should have, and how the flow gets there."""

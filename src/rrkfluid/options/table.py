@@ -1,0 +1,292 @@
+"""Every option, declared once. The help, the checks and docs/options.md all come from here.
+
+Nothing here imports PETSc, which must not start before its own options are known.
+"""
+
+from dataclasses import replace
+
+from rrkfluid.options.conditions import CONDITION
+from rrkfluid.options.option import Option
+from rrkfluid.options.values import (
+    DEGREE,
+    DURATION,
+    INPUT_PATH,
+    NAMES,
+    NUMBER,
+    POSITIVE,
+    SWITCH,
+    TEXT,
+    Kind,
+    choice,
+    integer,
+    interval,
+    named,
+    number,
+    several,
+)
+from rrkfluid.output.settings import SNAPSHOT_EXTRAS
+
+_POINT = several(NUMBER, "X,Y,Z", 1, 3)
+_NOT_NEGATIVE = number(least=0)
+_COUNT = integer(1)
+_METHODS = "ssp22, ssp33, ssp104, heun3, 4, 3bs, bs75, 5bs, lsck54, 6vr, 7vr, 8vr"
+
+
+def _points(form: str) -> Kind:
+    """Coordinates in one list, in which `;` may stand between the points."""
+    flat = several(NUMBER, form, most=300_000)
+    return Kind(form, lambda text: flat.parse(text.replace(";", ",")))
+
+
+#: Stands for all the options `-bc_NAME`.
+BOUNDARY = Option("bc_NAME", CONDITION, "the condition on the boundary of that name")
+
+GROUPS: dict[str, list[Option]] = {
+    "The run": [
+        Option("case", replace(TEXT, form="NAME|FILE"), "a built-in case, or a Python file"),
+        Option("options_file", INPUT_PATH, "read more options here", repeats=False),
+        Option("mesh_info", SWITCH, "describe the mesh and its memory, and stop", repeats=False),
+        Option("quiet", SWITCH, "print only warnings and errors", repeats=False),
+        Option("help", SWITCH, "list the options, with those of -case, and stop", repeats=False),
+        Option("version", SWITCH, "print what a bug report needs, and stop", repeats=False),
+    ],
+    "Mesh": [
+        Option(
+            "dm_plex_filename",
+            INPUT_PATH,
+            "a Gmsh file, in place of the case's own mesh",
+            rivals=("dm_plex_box_faces",),
+        ),
+        Option(
+            "dm_plex_box_faces",
+            several(integer(1, 10**6), "NX,NY,NZ", 1, 3),
+            "cells of the case's box; two counts make it 2D and one makes it 1D",
+            "8,8,8",
+        ),
+        Option("dm_plex_box_lower", _POINT, "the box's lower corner", "0,0,0"),
+        Option("dm_plex_box_upper", _POINT, "the box's upper corner", "1,1,1"),
+        Option("mesh_warp", NUMBER, "a smooth curving of the box, as a share of its edge", "0"),
+        Option("dm_refine", integer(0, 20), "halve every cell this many times", "0"),
+        Option(
+            "petscpartitioner_type",
+            replace(TEXT, form="NAME"),
+            "a partitioner of your PETSc, such as ptscotch, parmetis or simple",
+        ),
+    ],
+    "Degree": [
+        Option("degree", DEGREE, "the polynomial degree, 1 to 15", "3", ("degree_random",)),
+        Option("degree_random", interval(DEGREE), "each cell draws a degree in this range"),
+        Option("degree_seed", integer(), "the seed of that draw", "0"),
+        Option(
+            "degree_region",
+            several(named(DEGREE, "NAME:P"), "NAME:P,..."),
+            "the degree in each of these physical volumes of the mesh",
+        ),
+        Option(
+            "degree_adapt",
+            interval(DEGREE),
+            "follow the flow with each cell's degree, within this range",
+        ),
+        Option(
+            "degree_adapt_steps",
+            _COUNT,
+            "steps between looks at the degrees; by default, a wave's time to cross a cell",
+            needs=("degree_adapt",),
+        ),
+        Option(
+            "degree_adapt_tolerance",
+            POSITIVE,
+            "the relative error that a cell may have; by default, that of the highest degree",
+            needs=("degree_adapt",),
+        ),
+    ],
+    "Gas and free stream": [
+        Option("heat_ratio", number(above=1), "the ratio of specific heats", "1.4"),
+        Option("mach", POSITIVE, "the free stream's Mach number", "0.5"),
+        Option(
+            "reynolds",
+            number(above=0, infinite=True),
+            "sets the viscosity to density x speed x length / Re; inf gives the Euler equations",
+            "inf",
+            ("viscosity",),
+        ),
+        Option("viscosity", _NOT_NEGATIVE, "the dynamic viscosity, in place of -reynolds"),
+        Option("prandtl", POSITIVE, "the Prandtl number", "0.72"),
+        Option(
+            "sutherland",
+            several(POSITIVE, "S[,T]", 1, 2),
+            "Sutherland's law, with this constant, and the temperature at which the viscosity "
+            "has its given value (by default the free stream's)",
+        ),
+        Option("gas_constant", POSITIVE, "the specific gas constant R"),
+        Option("free_stream_density", POSITIVE, "the free stream's density", "1"),
+        Option("free_stream_temperature", POSITIVE, "the free stream's temperature", "1"),
+        Option("free_stream_speed", POSITIVE, "the free stream's speed", "1"),
+        Option("free_stream_pressure", POSITIVE, "the free stream's pressure"),
+        Option("free_stream_direction", _POINT, "its direction, of any length", "1,0,0"),
+        Option(
+            "angle_of_attack",
+            NUMBER,
+            "its direction, in degrees from x towards y",
+            rivals=("free_stream_direction",),
+        ),
+        Option("reference_length", POSITIVE, "the length in the Reynolds number", "1"),
+    ],
+    "Boundaries": [
+        Option("bc_default", CONDITION, "for every boundary with no condition of its own"),
+    ],
+    "Scheme": [
+        Option(
+            "dissipation",
+            choice("upwind", "lax_friedrichs", "none"),
+            "at faces between cells; none also turns off the interior penalty",
+            "upwind",
+        ),
+        Option("penalty", _NOT_NEGATIVE, "factor on the interior penalty; 0 turns it off", "1"),
+        Option("shock_capturing", SWITCH, "blend troubled cells with finite volumes", "off"),
+        Option("positivity", SWITCH, "keep density and pressure positive", "off"),
+        Option("precision", choice("double", "quad"), "of all the arithmetic", "double"),
+        Option(
+            "simd",
+            choice("auto", "avx512", "avx2", "baseline"),
+            "the kernels' instruction set",
+            "auto",
+        ),
+    ],
+    "Time stepping": [
+        Option("ts_type", choice("rrk", "rk"), "both mean the relaxation Runge-Kutta type"),
+        Option(
+            "ts_rk_type",
+            replace(TEXT, form="NAME"),
+            f"the Runge-Kutta method: {_METHODS}, or another of PETSc's names",
+            "4",
+        ),
+        Option("ts_rk_tableau", INPUT_PATH, "your own tableau, as JSON", rivals=("ts_rk_type",)),
+        Option(
+            "ts_relaxation",
+            choice("rrk", "idt", "none", "local"),
+            "rrk keeps the order, idt keeps the step, local obeys an inequality in every cell",
+            "rrk",
+        ),
+        Option(
+            "ts_relaxation_solver",
+            choice("hybrid", "bisection"),
+            "the search for gamma; hybrid is bisection with derivative steps",
+            "hybrid",
+        ),
+        Option(
+            "ts_relaxation_window",
+            interval(POSITIVE),
+            "a step whose gamma lies outside is retried",
+            "0.8,1.2",
+        ),
+        Option(
+            "cfl",
+            POSITIVE,
+            "take each step as this share of the stability limit",
+            "0.5",
+            ("ts_dt", "ts_adapt_type"),
+        ),
+        Option("ts_dt", POSITIVE, "a fixed step; also -ts_time_step", rivals=("ts_adapt_type",)),
+        Option("ts_adapt_type", choice("basic", "none"), "basic controls the error of each step"),
+        Option(
+            "ts_rtol", _NOT_NEGATIVE, "relative tolerance", "1e-4", needs=("ts_adapt_type basic",)
+        ),
+        Option(
+            "ts_atol", _NOT_NEGATIVE, "absolute tolerance", "1e-4", needs=("ts_adapt_type basic",)
+        ),
+        Option(
+            "ts_max_time",
+            number(least=0, infinite=True),
+            "the time at which to end; 1 if there is no other limit",
+        ),
+        Option("ts_max_steps", integer(), "end after this many steps since the first start"),
+    ],
+    "Results": [
+        Option(
+            "output_dir",
+            replace(TEXT, form="DIR"),
+            "the folder for the results; by default a fresh one in results/",
+            repeats=False,
+        ),
+        Option("overwrite", SWITCH, "replace the results in that folder", repeats=False),
+        Option(
+            "output_interval",
+            _NOT_NEGATIVE,
+            "simulated time between snapshots; 0 for the start and end only",
+            "0",
+        ),
+        Option("output_snapshots", SWITCH, "write snapshots", "on"),
+        Option(
+            "output_fields",
+            several(choice(*SNAPSHOT_EXTRAS), "NAME,..."),
+            f"more fields for the snapshots: {', '.join(SNAPSHOT_EXTRAS)}",
+        ),
+        Option("output_single", SWITCH, "write snapshots in single precision", "off"),
+    ],
+    "Checkpoints": [
+        Option("checkpoint", SWITCH, "write checkpoints", "on"),
+        Option(
+            "checkpoint_interval",
+            _NOT_NEGATIVE,
+            "simulated time between them; 0 for the end only",
+            "0",
+        ),
+        Option("checkpoint_keep", _COUNT, "how many to keep", "2"),
+        Option(
+            "max_wall_time",
+            DURATION,
+            "stop with a checkpoint before this: seconds, 90m, 12h or 11:30:00",
+            repeats=False,
+        ),
+        Option(
+            "restart",
+            INPUT_PATH,
+            "continue from a checkpoint, or from the newest in a folder; "
+            "with no -case, under that run's options",
+            repeats=False,
+        ),
+    ],
+    "Measurements": [
+        Option("monitor_forces", NAMES, "forces and their coefficients on these boundaries"),
+        Option("monitor_surface", NAMES, "pressure and friction along these boundaries"),
+        Option("monitor_probes", _points("X,Y,Z,..."), "the flow at these points, over time"),
+        Option(
+            "monitor_lines",
+            _points("X,Y,Z,X,Y,Z,..."),
+            "the flow along lines between pairs of points",
+        ),
+        Option(
+            "monitor_line_points",
+            integer(2, 10**5),
+            "points on each line",
+            "200",
+            needs=("monitor_lines",),
+        ),
+        Option("monitor_turbulence", SWITCH, "enstrophy and dissipation rate", "off"),
+        Option(
+            "monitor_average_from",
+            _NOT_NEGATIVE,
+            "time averages and Reynolds stresses, from this time on",
+        ),
+        Option("monitor_steps", _COUNT, "steps between samples", "10"),
+        Option("reference_area", POSITIVE, "the area in the coefficients; in 2D, a length", "1"),
+        Option("reference_centre", _POINT, "the point about which moments are taken", "0,0,0"),
+        Option(
+            "reference_density", POSITIVE, "for the coefficients, in place of the free stream's"
+        ),
+        Option("reference_velocity", _POINT, "for the coefficients, in place of the free stream's"),
+        Option("reference_pressure", NUMBER, "for the coefficients, in place of the free stream's"),
+    ],
+}
+
+OPTIONS = {option.name: option for group in GROUPS.values() for option in group}
+ALIASES = {"ts_time_step": "ts_dt", "h": "help", "reference_center": "reference_centre"}
+
+#: PETSc's options that the help mentions. Any other that PETSc reads works too.
+PETSC_OPTIONS = {
+    "ts_monitor": "print a line for each step",
+    "ts_view": "describe the time stepper",
+    "log_view": "print a profile at the end",
+    "options_left": "list PETSc's options at the end",
+}

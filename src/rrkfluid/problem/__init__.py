@@ -1,0 +1,1 @@
+"""From options and a case file to the typed values that the layers below take."""

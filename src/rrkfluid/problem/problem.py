@@ -1,0 +1,119 @@
+"""A request turned into a mesh, and into all that it takes to build a space on it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from rrkfluid.errors import InputError
+from rrkfluid.mesh import Description, Mesh, Outline, build_mesh, read_mesh
+from rrkfluid.precision import Real
+from rrkfluid.problem import memory, meshing, settings
+from rrkfluid.problem.boundaries import Conditions
+from rrkfluid.problem.flow import Flow
+from rrkfluid.problem.functions import Functions
+from rrkfluid.problem.request import Request
+from rrkfluid.space import FlowSystem, Space, memory_needed
+
+
+@dataclass
+class Discretisation:
+    """A space, its system, and the state on it. It owns the space's mesh."""
+
+    space: Space
+    system: FlowSystem
+    u: PETSc.Vec
+
+    def destroy(self) -> None:
+        self.u.destroy()
+        self.space.destroy()
+        self.space.mesh.destroy()
+
+
+class Problem:
+    """The constructor checks all that needs no mesh. Every method is collective."""
+
+    def __init__(self, comm: MPI.Intracomm, request: Request) -> None:
+        self.comm, self.case, self.options = comm, request.case, request.options
+        self.flow = Flow(self.options)
+        self.functions = Functions(self.case, self.flow)
+        self.gas = settings.gas(self.options, self.flow)
+        self.scheme = settings.scheme(self.options, self.flow)
+        self.stepping = settings.stepping(comm, self.options, self.flow)
+        self.adaptivity = settings.adaptivity(self.options)
+        self.exact = self.functions.get("exact")
+        self._initial = self.functions.get("initial") or self.exact
+        self._source = self.functions.get("source")
+        self._curved = False
+
+    @contextmanager
+    def calling_the_case(self) -> Iterator[None]:
+        """Report a mistake in the case's functions, in place of what it leads to."""
+        try:
+            yield
+        except InputError:
+            self.functions.check(self.comm)
+            raise
+        self.functions.check(self.comm)
+
+    def build_mesh(self, to_run: bool = True) -> Mesh:
+        """Return the mesh. For a run, first refuse it if it is too large or lacks conditions."""
+        options = self.options
+        degrees = meshing.degrees(options, self.functions)
+        shape = meshing.description(self.comm, options, self.case, self.flow)
+        if to_run:
+            self._require_least_memory(shape)
+        outline = read_mesh(self.comm, shape)
+        self._curved, self.flow.dim = outline.curved, outline.dim
+        meshing.check_dimension(self.case, outline.dim)
+        self.conditions = Conditions(options, outline)
+        if to_run:
+            self.conditions.require_all()
+            self._require_least_memory(outline)
+        with self.calling_the_case():
+            mesh = build_mesh(
+                self.comm,
+                outline,
+                self.conditions.periodic,
+                options["dm_refine"],
+                degrees,
+                options["petscpartitioner_type"],
+            )
+        meshing.set_bounds(self.flow, mesh)
+        return mesh
+
+    def _bytes(self, cells: int, nodes: int) -> int:
+        averages = 3 if self.options["monitor_average_from"] is not None else 0
+        registers, viscous = self.stepping.registers + averages, bool(self.flow.viscosity)
+        return memory_needed(cells, nodes, viscous, self._curved, registers, self.flow.precision)
+
+    def _require_least_memory(self, shape: Description | Outline) -> None:
+        cells, nodes = meshing.least_size(self.options, shape)
+        memory.require(self.comm, self._bytes(cells, nodes), f"{cells:,} cells")
+
+    def memory_needed(self, mesh: Mesh) -> int:
+        """Return the bytes, over all ranks, of a run on this mesh."""
+        nodes = self.comm.allreduce(int(((mesh.degree + 1) ** mesh.dim).sum()))
+        return self._bytes(mesh.global_cells, nodes)
+
+    def discretise(self, mesh: Mesh) -> Discretisation:
+        """Return the space on a mesh, with a state that is still to be set."""
+        with self.calling_the_case():
+            boundaries = self.conditions.boundaries(self.functions)
+            space = Space(mesh, self.gas, self.scheme, boundaries, self._source)
+        system = FlowSystem(space, local=self.stepping.relaxation == "local")
+        return Discretisation(space, system, space.new_vector())
+
+    def set_start(self, discretisation: Discretisation) -> None:
+        with self.calling_the_case():
+            discretisation.space.set_state(discretisation.u, self._initial)
+
+    def try_functions(self, discretisation: Discretisation, time: Real) -> None:
+        """Call the functions that are first needed later, so that a mistake shows at once."""
+        space = discretisation.space
+        for chunk in space.chunks()[:1] if self.exact else ():
+            assert self.exact
+            self.exact(*np.moveaxis(chunk.coordinates()[:1], -1, 0), time)

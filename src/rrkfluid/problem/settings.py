@@ -1,0 +1,147 @@
+"""The typed settings of the gas, the scheme, the time stepping and the output."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from mpi4py import MPI
+
+from rrkfluid.adaptivity.policy import Adaptivity
+from rrkfluid.errors import InputError
+from rrkfluid.options.resolved import Options
+from rrkfluid.output.settings import OutputSettings, Point, Reference
+from rrkfluid.parallel import on_root
+from rrkfluid.problem.flow import Flow
+from rrkfluid.space import Gas, Scheme
+from rrkfluid.stepping import (
+    CflStep,
+    ErrorControl,
+    FixedStep,
+    Stepping,
+    read_tableau,
+    tableau_named,
+)
+
+
+def gas(options: Options, flow: Flow) -> Gas:
+    sutherland = None
+    if not flow.viscosity:
+        options.refuse(["sutherland"], "the flow is inviscid. Give -reynolds or -viscosity.")
+    elif flow.sutherland:
+        constant, temperature = (*flow.sutherland, flow.temperature)[:2]
+        sutherland = temperature, constant
+    return Gas(flow.heat_ratio, flow.gas_constant, flow.viscosity, flow.prandtl, sutherland)
+
+
+def scheme(options: Options, flow: Flow) -> Scheme:
+    return Scheme(
+        dissipation=options["dissipation"],
+        penalty=0 if options["dissipation"] == "none" else flow.penalty,
+        precision=flow.precision,
+        simd=options["simd"],
+        shock_capturing=options["shock_capturing"],
+        positivity=options["positivity"],
+    )
+
+
+def adaptivity(options: Options) -> Adaptivity | None:
+    if not options["degree_adapt"]:
+        return None
+    low, high = options["degree_adapt"]
+    tolerance = options["degree_adapt_tolerance"]
+    return Adaptivity(low, high, options["degree_adapt_steps"], tolerance and float(tolerance))
+
+
+def _naming(options: Options, name: str, function: Callable[[], Any]) -> Any:
+    """Put an option's name and place before an error from a layer that knows of no options."""
+    try:
+        return function()
+    except InputError as error:
+        raise options.error(name, str(error)) from None
+
+
+def stepping(comm: MPI.Intracomm, options: Options, flow: Flow) -> Stepping:
+    if path := options["ts_rk_tableau"]:
+        tableau = on_root(comm, lambda: read_tableau(path))
+    else:
+        tableau = _naming(options, "ts_rk_type", lambda: tableau_named(options["ts_rk_type"]))
+    control: FixedStep | CflStep | ErrorControl
+    if options["ts_adapt_type"] == "basic":
+        first = flow.ts_dt and float(flow.ts_dt)
+        tolerances = float(flow.ts_rtol), float(flow.ts_atol)
+        control = _naming(options, "ts_rtol", lambda: ErrorControl(*tolerances, first))
+    elif flow.ts_dt:
+        control = FixedStep(flow.ts_dt)
+    else:
+        if options["cfl"] is None:  # error control was turned on, and then off again
+            options.settle("cfl", options.declared["cfl"].default or "")
+        control = CflStep(float(options["cfl"]))
+    low, high = options["ts_relaxation_window"]
+    if not low < 1 < high:
+        raise options.error("ts_relaxation_window", "the window must have 1 inside it")
+    end = flow.ts_max_time
+    if end is None and options["ts_max_steps"] is None:
+        options.settle("ts_max_time", "1")
+        end = flow.number(1)
+    settings = Stepping(
+        tableau=tableau,
+        control=control,
+        relaxation=options["ts_relaxation"],
+        solver=options["ts_relaxation_solver"],
+        window=(float(low), float(high)),
+        max_time=None if end == math.inf else end,
+        max_steps=options["ts_max_steps"],
+        output_interval=options["output_interval"] or None,
+    )
+    settings.require_explicit()
+    return settings
+
+
+def _point(coordinates: Sequence[Any]) -> Point:
+    x, y, z = (*map(float, coordinates), 0.0, 0.0)[:3]
+    return x, y, z
+
+
+def _points(options: Options, name: str, dim: int, in_each: int = 1) -> list[Point]:
+    numbers = options[name] or ()
+    if len(numbers) % (dim * in_each):
+        unit = "point" if in_each == 1 else "line"
+        raise options.error(
+            name, f"the mesh is {dim}D, so each {unit} takes {dim * in_each} numbers"
+        )
+    return [_point(numbers[at : at + dim]) for at in range(0, len(numbers), dim)]
+
+
+def output(options: Options, flow: Flow) -> OutputSettings:
+    def given(name: str, otherwise: Any) -> Any:
+        return otherwise if options[name] is None else options[name]
+
+    velocity = _point(given("reference_velocity", flow.velocity))
+    if not any(velocity):
+        raise options.error("reference_velocity", "coefficients need a velocity that is not zero")
+    ends = _points(options, "monitor_lines", flow.dim, 2)
+    average_from = options["monitor_average_from"]
+    return OutputSettings(
+        snapshots=options["output_snapshots"],
+        snapshot_interval=float(options["output_interval"]),
+        snapshot_extras=tuple(dict.fromkeys(given("output_fields", ()))),
+        snapshot_single=options["output_single"],
+        checkpoints=options["checkpoint"],
+        checkpoint_interval=float(options["checkpoint_interval"]),
+        checkpoints_kept=options["checkpoint_keep"],
+        sample_steps=options["monitor_steps"],
+        forces=given("monitor_forces", ()),
+        surfaces=given("monitor_surface", ()),
+        probes=tuple(_points(options, "monitor_probes", flow.dim)),
+        lines=tuple(zip(ends[::2], ends[1::2], strict=True)),
+        line_points=given("monitor_line_points", OutputSettings.line_points),
+        turbulence=options["monitor_turbulence"],
+        average_from=None if average_from is None else float(average_from),
+        reference=Reference(
+            density=float(given("reference_density", flow.density)),
+            velocity=velocity,
+            pressure=float(given("reference_pressure", flow.pressure)),
+            area=float(options["reference_area"]),
+            centre=_point(options["reference_centre"]),
+        ),
+    )

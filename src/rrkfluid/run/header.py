@@ -1,0 +1,86 @@
+"""The lines that say what is being solved, and how the run has ended."""
+
+from typing import Any
+
+from mpi4py import MPI
+
+from rrkfluid.environment import VERSION
+from rrkfluid.problem.problem import Problem
+from rrkfluid.run.console import duration
+from rrkfluid.space import Space
+from rrkfluid.stepping import CflStep, FixedStep, Stepping
+
+
+def _rows(rows: dict[str, str]) -> str:
+    return "\n".join(f"  {label:<12}{text}" for label, text in rows.items() if text)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _equations(problem: Problem) -> str:
+    flow, options = problem.flow, problem.options
+    parts = ["Navier-Stokes" if flow.viscosity else "Euler"]
+    if flow.viscosity or options["mach"] or options.settings.keys() & {"free_stream_speed"}:
+        parts.append(f"Mach {float(flow.mach):.5g}")
+    if flow.viscosity:
+        parts += [f"Re {float(flow.reynolds):.6g}", f"Pr {float(flow.prandtl):g}"]
+    parts += ["Sutherland's law"] * bool(options["sutherland"])
+    return ", ".join([*parts, f"heat ratio {float(flow.heat_ratio):.5g}"])
+
+
+def _time(stepping: Stepping) -> str:
+    control = stepping.control
+    if isinstance(control, CflStep):
+        step = f"CFL {control.cfl:g}"
+    elif isinstance(control, FixedStep):
+        step = f"dt {float(control.dt):g}"
+    else:
+        step = f"error control at rtol {control.rtol:g}, atol {control.atol:g}"
+    limits = [] if stepping.max_time is None else [f"t = {float(stepping.max_time):g}"]
+    limits += [] if stepping.max_steps is None else [f"step {stepping.max_steps}"]
+    return (
+        f"method {stepping.tableau.name} (order {stepping.tableau.order}), "
+        f"relaxation {stepping.relaxation}, {step}, to {' or '.join(limits) or 'no end'}"
+    )
+
+
+def header(problem: Problem, space: Space, more: dict[str, str]) -> str:
+    """Collective."""
+    mesh, options = space.mesh, problem.options
+    low = mesh.comm.allreduce(int(mesh.degree.min(initial=99)), MPI.MIN)
+    high = mesh.comm.allreduce(int(mesh.degree.max(initial=0)), MPI.MAX)
+    degree = f"degree {low}" if low == high else f"degrees {low} to {high}"
+    if options["degree_adapt"]:
+        degree += " (adaptive)"
+    switches = [
+        name.replace("_", " ") for name in ("shock_capturing", "positivity") if options[name]
+    ]
+    precision = options["precision"]
+    cells = f"{mesh.dim}D, {_count(mesh.global_cells, 'cell')}"
+    rows = {
+        "equations": _equations(problem),
+        "mesh": f"{cells}, {degree}, {space.nodes:,} nodes",
+        "boundaries": problem.conditions.describe(),
+        "scheme": ", ".join([f"dissipation {options['dissipation']}", *switches]),
+        "time": _time(problem.stepping),
+        "machine": f"{_count(mesh.comm.size, 'rank')}, {space.simd}, {precision} precision",
+    }
+    return f"rrkfluid {VERSION}: {problem.case.name}\n{_rows(rows | more)}"
+
+
+def footer(summary: dict[str, Any], stopped_by: str, more: dict[str, str]) -> str:
+    ending = f"Stopped by {stopped_by}" if stopped_by else "Finished"
+    steps = _count(summary["steps"], "step")
+    rejected = f", and {summary['rejected_steps']:,} rejected" if summary["rejected_steps"] else ""
+    rows = {"gamma": f"at most {summary['max_gamma_deviation']:.2e} from 1"}
+    if summary.get("error_l1") is not None:
+        errors = (summary[f"error_{norm}"] for norm in ("l1", "l2", "linf"))
+        rows["error"] = "L1 {:.4e}, L2 {:.4e}, Linf {:.4e} in density".format(*errors)
+    if summary["ns_per_node_stage"]:
+        rows["speed"] = f"{summary['ns_per_node_stage']:.1f} ns a node and stage"
+    return (
+        f"{ending} at t = {summary['time']:.9g} after {steps}{rejected}, "
+        f"in {duration(summary['wall_seconds'])}.\n{_rows(rows | more)}"
+    )

@@ -1,0 +1,150 @@
+"""The flow solver for scripts and notebooks."""
+
+import csv
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrkfluid import environment
+from rrkfluid.errors import InputError, RunError
+from rrkfluid.options import reading
+from rrkfluid.options.reading import Setting, Source
+from rrkfluid.options.values import NUMBER, BadValue
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+_PRIMITIVE = ("density", "u", "v", "w", "pressure")
+
+
+class Simulation:
+    """A flow, set up as the command `rrkfluid` would set it up.
+
+    `arguments` are options as text or as a list of words. Keywords are options too, without their
+    dash, and come later. `case` is a name, a file, or a dict or module that holds the case's names.
+
+        with rrkfluid.Simulation(case="vortex", degree=4, ts_max_time=1) as simulation:
+            summary = simulation.run()
+            density = simulation.fields()["density"]
+
+    Bad input raises InputError, and a run that cannot continue raises RunError. Under MPI, all
+    ranks of `comm` make every call.
+    """
+
+    def __init__(
+        self,
+        arguments: str | Sequence[str] = (),
+        /,
+        *,
+        case: Any = None,
+        comm: "MPI.Intracomm | None" = None,
+        **options: Any,
+    ) -> None:
+        began = perf_counter()
+        world = environment.start()
+        from rrkfluid.parallel import on_root
+        from rrkfluid.problem.request import resolve
+        from rrkfluid.run.failure import all_ranks_fail
+        from rrkfluid.run.loop import Run
+
+        self._comm = world if comm is None else comm
+        self._closed = False
+        if isinstance(case, str | os.PathLike):
+            options, case = {"case": case, **options}, None
+
+        def read() -> list[Setting]:
+            if isinstance(arguments, str):
+                settings = reading.from_text(arguments, Source())
+            else:
+                settings = reading.from_arguments([str(word) for word in arguments])
+            return settings + reading.from_values(options, Source())
+
+        with all_ranks_fail(self._comm):
+            request = resolve(self._comm, on_root(self._comm, read), case)
+            request.options.refuse(["help", "version", "mesh_info"], "it is for the command only")
+            self._run = Run(self._comm, request, began)
+
+    def run(self, until: float | None = None) -> dict[str, Any]:
+        """Step to the end time, or to `until` in its place, and return the run's summary.
+
+        The results are written as the command writes them. A further call goes on from there.
+        """
+        self._require_open()
+        try:
+            end = None if until is None else self._run.problem.flow.number(NUMBER.parse(str(until)))
+        except BadValue as error:
+            raise InputError(f"until={until!r}: {error}") from None
+        return self._run.advance(end)
+
+    @property
+    def time(self) -> float:
+        return float(self._run.driver.time)
+
+    @property
+    def folder(self) -> Path:
+        """Where the results are, once `run` has been called."""
+        return self._run.results.path
+
+    def fields(self, gather: bool = False) -> dict[str, NDArray]:
+        """Return flat arrays over the nodes of this rank, or with `gather` of all ranks.
+
+        They are x, y, z, density, u, v, w, pressure, temperature, weight (of the quadrature), cell
+        and degree. Cells come in the order of their numbers, and their nodes stay together.
+        """
+        self._require_open()
+        space, u = self._run.current.space, self._run.current.u
+        rows = [np.empty((0, 11))]
+        for chunk in space.chunks():
+            weights = chunk.weights()[..., None]
+            cells = space.mesh.cell_ids[chunk.cells].reshape(-1, 1, 1, 1, 1)
+            columns = [chunk.coordinates(), space.gas.primitive(chunk.read(u)), weights]
+            columns += [np.broadcast_to(label, weights.shape) for label in (cells, chunk.degree)]
+            rows.append(np.concatenate(columns, axis=-1).astype(float).reshape(-1, 11))
+        table = np.concatenate(rows)
+        if gather:
+            table = np.concatenate(self._comm.allgather(table))
+        columns = list(table[np.argsort(table[:, 9], kind="stable")].T.copy())
+        fields = dict(zip(("x", "y", "z", *_PRIMITIVE, "weight"), columns, strict=False))
+        temperature = fields["pressure"] / (fields["density"] * float(space.gas.gas_constant))
+        cell, degree = (column.astype(np.int64) for column in columns[9:])
+        return {**fields, "temperature": temperature, "cell": cell, "degree": degree}
+
+    def history(self) -> dict[str, NDArray]:
+        """Return the columns of history.csv."""
+        from rrkfluid.output.files import HISTORY
+        from rrkfluid.parallel import on_root
+
+        def read() -> dict[str, NDArray]:
+            with open(self.folder / HISTORY, newline="") as file:
+                names, *rows = csv.reader(file)
+            return dict(zip(names, np.array(rows, float).T, strict=True))
+
+        if not self._run.started:
+            raise InputError("There is no history before the first call of run().")
+        return on_root(self._comm, read)
+
+    def close(self) -> None:
+        """Free the memory, and let go of the results folder."""
+        if not self._closed:
+            self._closed = True
+            self._run.close()
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise InputError("The simulation is closed. Make this call inside its `with` block.")
+
+    def __enter__(self) -> "Simulation":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, *_: object) -> None:
+        from rrkfluid.run.failure import abort_if_parallel
+
+        # After an exception of one rank alone, the collective calls of `close` would never return.
+        if error is not None and not isinstance(error, InputError | RunError):
+            abort_if_parallel(self._comm, error)
+        self.close()

@@ -1,0 +1,66 @@
+"""The built-in cases, in each dimension and precision."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from rrkfluid.problem.case import built_in_cases
+
+NOT_1D = (
+    "vortex",
+    "taylor_green",
+    "cavity",
+    "forward_step",
+    "double_mach",
+    "kelvin_helmholtz",
+    "jet",
+)
+
+
+@pytest.mark.parametrize("case", built_in_cases())
+def test_a_case_runs_in_every_dimension_and_agrees_in_both_precisions(case, solve):
+    for faces in [(5,), (5, 3), (5, 3, 2)][case in (*NOT_1D, "rod") :]:
+        mesh = {"dm_plex_box_faces": faces}
+        if case == "rod":
+            mesh = {"rod_cells": (1, 1, 1, 1), "rod_layers": len(faces) - 2}
+        double, quad = (
+            solve("-degree 2 -ts_max_steps 1", case=case, precision=precision, **mesh)
+            for precision in ("double", "quad")
+        )
+        for column in ("entropy", "mass", "energy"):
+            assert quad.history[column][0] == pytest.approx(double.history[column][0], 1e-9)
+        assert quad.summary["steps"] == double.summary["steps"] == 1
+
+
+def test_parameters_keep_their_digits_in_quadruple_precision(solve, tmp_path):
+    options = "-precision quad -mach 0.3 -ts_dt 0.01 -ts_relaxation idt -ts_max_steps 1"
+    solve(options, case="free_stream", dm_plex_box_faces=2)
+    names, _, values = (tmp_path / "out/history.csv").read_text().splitlines()
+    row = dict(zip(names.split(","), map(Fraction, values.split(",")), strict=True))
+    energy = 1 / (Fraction("1.4") * Fraction("0.4") * Fraction("0.09")) + Fraction(1, 2)
+    assert abs(row["energy"] - energy) < 1e-30 and abs(row["time"] - Fraction("0.01")) < 1e-35
+
+
+def test_the_taylor_green_vortex_starts_as_published(solve):
+    options = "-case taylor_green -dm_plex_box_faces 4,4,4 -degree 5 -ts_max_steps 0"
+    run = solve(options)
+    assert run.fields["temperature"] == pytest.approx(1)
+    assert run.history["kinetic_energy"][0] / run.summary["volume"] == pytest.approx(0.125)
+    assert set(solve(f"{options} -taylor_green_uniform_density").fields["density"]) == {1}
+
+
+@pytest.mark.parametrize("faces", [(7,), (7, 5), (7, 5, 3)])
+def test_the_blast_starts_with_its_energy_in_the_corner_cell(faces, solve):
+    run = solve("-case sedov -ts_max_steps 0 -dm_refine 1", dm_plex_box_faces=faces)
+    assert run.history["energy"][0] == pytest.approx(0.244816, abs=1e-8)
+    assert len(set(run.fields["cell"][run.fields["pressure"] > 1e-6])) == 1
+
+
+def test_the_shock_of_the_double_mach_reflection_moves_at_mach_10(solve):
+    """The state behind it meets the Rankine-Hugoniot conditions."""
+    run = solve("-case double_mach -dm_plex_box_faces 24,6 -ts_max_steps 0")
+    shocked = run.fields["density"] > 2
+    speed = np.hypot(run.fields["u"], run.fields["v"])[shocked]
+    assert 8 * (10 - speed) == pytest.approx(1.4 * 10)
+    assert run.fields["pressure"][shocked] == pytest.approx(1 + 1.4 * 10 * speed)
