@@ -258,7 +258,7 @@ FAULTS = [
     (PAIR.partition("$Elements")[0], "no volume cells"),
     (gzip.compress(PAIR.encode())[:-20], "compressed file is truncated"),
     (SECTOR, "not a Gmsh mesh"),
-    ("", "not a Gmsh mesh"),
+    ("", "empty"),
 ]
 
 

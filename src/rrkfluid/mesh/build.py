@@ -1,5 +1,6 @@
 """From a description to a distributed mesh."""
 
+import ctypes
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -96,7 +97,7 @@ def build_mesh(
         if comm.size > 1:
             weighted = replace(mesh, degree=choose_degrees(mesh, degrees))
             with parallel.together(comm):
-                ranks = first_partition(weighted, partitioner)
+                ranks = first_partition(weighted, partitioner, comm.size)
             mesh = _succeed(mesh, redistribute(mesh, ranks).mesh)
         for _ in range(refine):
             mesh = _succeed(mesh, refine_once(mesh, quantum))
@@ -106,6 +107,9 @@ def build_mesh(
     except InputError:
         mesh.destroy()
         raise
+    # glibc would keep the pages that held the whole mesh, for as long as rank 0 runs.
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
     return mesh
 
 

@@ -156,6 +156,8 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError(
             f"The compressed file is truncated or damaged ({e}). Copy or compress it again."
         ) from None
+    if not data:
+        raise InputError(f"The file is empty. {_EXPORT}.")
     if len(data) > limit:
         raise InputError(
             f"The file holds over {limit / 1e9:.1f} GB, too much for this machine's memory. "

@@ -32,12 +32,12 @@ def check_partitioner(name: str | None) -> None:
         )
 
 
-def first_partition(mesh: Mesh, name: str | None) -> NDArray[np.intp]:
+def first_partition(mesh: Mesh, name: str | None, parts: int) -> NDArray[np.intp]:
     """Return the rank for each cell of a mesh that is all on rank 0. Collective.
 
     With no name: a graph partitioner if PETSc has one and it balances the load, else the curve.
     """
-    costs, parts = cell_costs(mesh), mesh.comm.size
+    costs = cell_costs(mesh)
     along_curve = _cut(costs, 0, int(costs.sum()), parts)
     graph = next(filter(PETSc.Sys.hasExternalPackage, _GRAPH_PARTITIONERS[:2]), "shell")
     kind = name or graph
