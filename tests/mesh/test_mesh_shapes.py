@@ -193,6 +193,7 @@ def test_names_as_people_type_them():
 
 
 SECTOR = Block((2, 3), lambda s, t: annulus(s, t / 6), {"ymin": "a", "ymax": "b"})
+FINER = Block((4, 3), lambda s, t: annulus(s, -t / 6))
 WEDGE = Block((2, 3), lambda s, t: (s, t ** (1 + s)), {"xmin": "a", "xmax": "b"})
 
 
@@ -220,6 +221,7 @@ WEDGE = Block((2, 3), lambda s, t: (s, t ** (1 + s)), {"xmin": "a", "xmax": "b"}
         (Blocks([SECTOR]), {"periodic": {"a": "b"}}, "60°.*Rotational periodicity"),
         (Blocks([WEDGE]), {"periodic": {"a": "b"}}, "'a' and 'b' do not match.*no copy"),
         (Blocks([SECTOR, SECTOR]), {}, "overlap"),
+        (Blocks([SECTOR, FINER]), {}, "hanging nodes: cell .* touches cell"),
         (TensorGrid([[0, 2, 1]]), {}, "x coordinates must"),
     ],
 )

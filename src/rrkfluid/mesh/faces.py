@@ -1,6 +1,7 @@
 """Which side of which cell meets which, and the boundary of those that meet none."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from rrkfluid.errors import InputError
 from rrkfluid.mesh import reference
 from rrkfluid.mesh.names import UNNAMED
-from rrkfluid.mesh.proximity import first_within
+from rrkfluid.mesh.proximity import candidate_cells, nearest_in_cells
 from rrkfluid.mesh.whole import WholeMesh
 
 
@@ -107,22 +108,29 @@ def _name_boundaries(whole: WholeMesh, faces: Faces, outer: NDArray, corners: ND
 
     unnamed = faces.boundary[outer] < 0
     if unnamed.any():
-        _refuse_cracks(whole, outer[unnamed], corners[unnamed])
+        _refuse_cracks(whole, outer[unnamed])
         if UNNAMED not in faces.names:
             faces.names.append(UNNAMED)
         faces.boundary[outer[unnamed]] = faces.names.index(UNNAMED)
 
 
-def _refuse_cracks(whole: WholeMesh, sides: NDArray, corners: NDArray) -> None:
-    """Refuse unnamed faces that lie on each other, of which a default condition makes a wall."""
-    cells = sides // (2 * whole.dim)
-    size = reference.edge_lengths(whole.points[reference.corners(whole.cells)[cells]], whole.dim)
-    centres = whole.points[corners].mean(axis=1)
-    twin = first_within(centres, centres, 1e-6 * size.min(axis=1))
-    cracked = np.flatnonzero((twin >= 0) & (twin != np.arange(len(sides))))
-    if len(cracked):
+def _refuse_cracks(whole: WholeMesh, sides: NDArray) -> None:
+    """Refuse unnamed faces that lie on a cell, where a default condition would make a wall."""
+    dim = whole.dim
+    cells, owner = np.unique(sides // (2 * dim), return_inverse=True)
+    nodes = whole.points[whole.cells[cells]]
+    middle = reference.lagrange(whole.order, [0.0])[0][0]
+    weights = reduce(np.kron, [middle] * (dim - 1), np.ones(1))
+    centres = (weights @ whole.points[whole.side_points(sides)])[:, :dim]
+    side, cell, _ = candidate_cells(nodes, centres, 1e-6)
+    side, cell = side[cell != owner[side]], cell[cell != owner[side]]
+    _, miss = nearest_in_cells(nodes, cell, centres[side])
+    touching = miss <= 1e-5 * reference.edge_lengths(nodes, dim).min(axis=1)[owner[side]]
+    if touching.any():
+        pair = touching.argmax()
         raise InputError(
-            f"The mesh has a crack: {whole.name_cell(cells[cracked[0]])} touches its neighbour "
-            "without sharing its nodes. Merge the duplicate nodes (in Gmsh: Coherence Mesh), or "
-            "put the faces in a physical group if they are a thin wall."
+            f"The mesh has a crack or hanging nodes: {whole.name_cell(cells[owner[side[pair]]])} "
+            f"touches {whole.name_cell(cells[cell[pair]])} without sharing a whole face. Join the "
+            "parts (in Gmsh: Coherence, or Coherence Mesh for duplicate nodes), or put the faces "
+            "in a physical group if they are a thin wall."
         )
