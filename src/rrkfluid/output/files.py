@@ -4,7 +4,7 @@ import contextlib
 import errno
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from rrkfluid.errors import RunError
@@ -69,6 +69,12 @@ def writing(path: Path) -> Iterator[None]:
 def discard(path: Path) -> None:
     with contextlib.suppress(OSError):
         partial(path).unlink()
+
+
+def remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with writing(path):
+            path.unlink()
 
 
 def sync(path: Path) -> None:

@@ -27,8 +27,10 @@ COLUMNS = (
 _integrals = attrgetter(*_INTEGRALS)
 
 
-def history_line(precision: Precision, row: tuple[Any, ...]) -> str:
+def history_line(precision: Precision, row: tuple[Any, ...] | str) -> str:
     """Return (step, time, dt, γ, entropy estimate, the system's totals) with all its digits."""
+    if isinstance(row, str):  # from a checkpoint
+        return row
     step, time, dt, gamma, estimate, totals = row
     numbers = (time, dt, gamma, totals.entropy, estimate, *_integrals(totals))
     if precision is DOUBLE:

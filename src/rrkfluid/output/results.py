@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import json
-import math
-import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import perf_counter
@@ -19,16 +16,16 @@ from rrkfluid.errors import InputError, RunError
 from rrkfluid.output import files, history
 from rrkfluid.output.checkpoint import Checkpoint
 from rrkfluid.output.checkpoint_writer import write_checkpoint
-from rrkfluid.output.folder import Claim, Folder
+from rrkfluid.output.folder import Folder
 from rrkfluid.output.monitors import MONITORS
 from rrkfluid.output.monitors.averages import Averages
 from rrkfluid.output.monitors.monitor import Monitor
 from rrkfluid.output.norms import error_norms
+from rrkfluid.output.records import Records
 from rrkfluid.output.schedule import Schedule
-from rrkfluid.output.series import Series, read_series
 from rrkfluid.output.settings import OutputSettings
 from rrkfluid.output.snapshot import write_snapshot
-from rrkfluid.output.table import Table
+from rrkfluid.output.summary import write_summary
 from rrkfluid.precision import Real
 
 if TYPE_CHECKING:
@@ -58,7 +55,7 @@ class Results:
         #: Wall time spent on files so far.
         self.seconds = 0.0
         self.checkpoint_path = restart.path if restart and folder.continued else None
-        self._folder, self._settings, self._restart = folder, settings, restart
+        self._settings, self._restart = settings, restart
         self._options, self._save_stepper = options, save_stepper
         self._system, self._u, self._comm = system, u, system.comm
         self._root = self._comm.rank == 0
@@ -71,10 +68,9 @@ class Results:
         self._extremes = history.Extremes(**(restart.header["extremes"] if restart else {}))
         self._snapshots = Schedule(settings.snapshot_interval)
         self._checkpoints = Schedule(settings.checkpoint_interval if settings.checkpoints else 0)
-        self._history_line = functools.partial(history.history_line, system.precision)
-
-        self._claim: Claim | None = None
-        self._tables: dict[str, Table] = {}  # on rank 0 alone, like the series
+        self._line = functools.partial(history.history_line, system.precision)
+        columns = {monitor.file: ("step", "time", *monitor.columns) for monitor in self._monitors}
+        self._records = Records(folder, columns, self._line)  # only rank 0 opens them
         self._failure: RunError | None = None
         self._row: tuple[Any, ...] | str = ""  # of the history, at this step
         self._longest = {"snapshot": 0.0, "checkpoint": 0.0}
@@ -100,7 +96,7 @@ class Results:
             restart.header["row"] if restart else (step, time, 0, 1, entropy_estimate, totals)
         )
         with self._timed():
-            self.path, last = parallel.on_root(self._comm, self._open_folder)
+            self.path, last = parallel.on_root(self._comm, self._open)
         self._next_flush = perf_counter() + _FLUSH_SECONDS
 
         if last == now:
@@ -115,60 +111,11 @@ class Results:
             self.write_checkpoint()
         self._flush_together()
 
-    def _open_folder(self) -> tuple[Path, float | None]:
+    def _open(self) -> tuple[Path, float | None]:
         """On rank 0: return the folder, and the time of the last snapshot that is carried over."""
-        tables = {files.HISTORY: Table(self.path, history.COLUMNS, self._line)}
-        tables |= {m.file: Table(self.path, ("step", "time", *m.columns)) for m in self._monitors}
-        source = self._restart.path.parent if self._restart else self.path
-        lengths, earlier, has_row = (
-            self._earlier(source, tables) if self._restart else ({}, [], False)
-        )
-
-        self._claim = Claim(self._folder)
-        folder = self._claim.path
-        for step, path in reversed(files.numbered_checkpoints(folder)):
-            if step > self._step:  # first, so that no checkpoint is ever ahead of the history
-                with files.writing(path):
-                    path.unlink()
-        for name, table in tables.items():
-            table.path = folder / name
-            table.begin(source / name, lengths.get(name, 0))
-        self._tables, self._pending = tables, tables[files.HISTORY].rows
-        if not has_row:
-            self._pending.append(self._row)
-        self._series = Series(folder, earlier)
-        files.replace_text(folder / files.OPTIONS, self._options)
-        return folder, earlier[-1][0] if earlier else None
-
-    def _earlier(
-        self, source: Path, tables: dict[str, Table]
-    ) -> tuple[dict[str, int], list[tuple[float, Path]], bool]:
-        """Return how much of each table to keep, the snapshots, and whether our row is there."""
-        step, now = self._step, float(self._time)
-        length, last = tables[files.HISTORY].measure(source / files.HISTORY, step)
-        has_row = last.startswith(f"{step},")
-        if has_row and not _same_start(last, self._line(self._row)):
-            if not self._folder.continued:
-                return {}, [], False
-            raise InputError(
-                f"{source / files.HISTORY} is not from the run that wrote the checkpoint. "
-                "Nothing was changed. Name another -output_dir."
-            )
-        if last and not has_row:
-            print(
-                f"warning: {source / files.HISTORY} ends at step {last.partition(',')[0]}, before "
-                f"the checkpoint's step {step}, so the history has a gap.",
-                file=sys.stderr,
-            )
-        # A monitor measures this step again if it is due, so that a stop leaves no extra row.
-        lengths = {
-            name: table.measure(source / name, step - 1)[0] for name, table in tables.items()
-        }
-        earlier = [entry for entry in read_series(source) if entry[0] <= now]
-        return lengths | {files.HISTORY: length}, earlier, has_row
-
-    def _line(self, row: tuple[Any, ...] | str) -> str:
-        return row if isinstance(row, str) else self._history_line(row)
+        records, earlier = self._records, self._restart.path.parent if self._restart else None
+        records.open(self._step, float(self._time), self._row, self._options, earlier)
+        return records.path, records.series.entries[-1][0] if records.series.entries else None
 
     def after_step(
         self, step: int, time: Real, dt: Real, gamma: Real, entropy_estimate: Real
@@ -181,7 +128,7 @@ class Results:
         self._extremes.add(totals)
         if self._root:
             self._row = step, time, dt, gamma, entropy_estimate, totals
-            self._pending.append(self._row)
+            self._records.history.rows.append(self._row)
             if perf_counter() > self._next_flush:
                 self._flush_alone()
         if totals.signal >= WRITE_FAILED:
@@ -214,21 +161,17 @@ class Results:
             if kind:
                 self._longest[kind] = max(self._longest[kind], spent)
 
-    def _flush(self, sync: bool = False) -> None:
-        for table in self._tables.values():
-            table.flush(sync)
-
     def _flush_alone(self) -> None:
         with self._timed():
             try:
-                self._flush()
+                self._records.flush()
             except RunError as error:
                 self._failure, self._system.signal = error, WRITE_FAILED
         self._next_flush = perf_counter() + _FLUSH_SECONDS
 
     def _flush_together(self, sync: bool = False) -> None:
         with self._timed():
-            parallel.on_root(self._comm, lambda: self._flush(sync))
+            parallel.on_root(self._comm, lambda: self._records.flush(sync))
 
     def _is_new(self, what: str) -> bool:
         """Say whether this step's is still to be written, and take it as written from now on."""
@@ -236,10 +179,9 @@ class Results:
         return last != self._step
 
     def _measure(self, monitor: Monitor) -> None:
-        table, opening = self._tables.get(monitor.file), (self._step, float(self._time))
+        table, opening = self._records.tables[monitor.file], (self._step, float(self._time))
 
         def record(rows: list[tuple[Any, ...]]) -> None:
-            assert table is not None
             table.rows += [opening + row for row in rows]
             if monitor.with_snapshots:  # these are many
                 table.flush()
@@ -257,10 +199,10 @@ class Results:
         comm, space = self._comm, self._system.space
         with self._timed("snapshot"):
             if self._settings.snapshots and self._is_new("snapshot"):
-                number = parallel.on_root(comm, lambda: self._series.next_number())
+                number = parallel.on_root(comm, lambda: self._records.series.next_number())
                 stem = self.path / f"snapshot_{number:05d}"
                 path = write_snapshot(stem, space, self._u, self._step, self._time, self._settings)
-                parallel.on_root(comm, lambda: self._series.add(float(self._time), path))
+                parallel.on_root(comm, lambda: self._records.series.add(float(self._time), path))
             for monitor in self._monitors:
                 if monitor.with_snapshots:
                     with parallel.together(comm):
@@ -288,13 +230,9 @@ class Results:
                 fields["averages"], header["averages"] = self._averages.save()
             write_checkpoint(path, space, fields, header)
             self.checkpoint_path, self._done["checkpoint"] = path, self._step
-            parallel.on_root(self._comm, self._remove_old_checkpoints)
+            kept = self._settings.checkpoints_kept
+            parallel.on_root(self._comm, lambda: self._records.keep_checkpoints(kept))
         return path
-
-    def _remove_old_checkpoints(self) -> None:
-        for _, path in files.numbered_checkpoints(self.path)[: -self._settings.checkpoints_kept]:
-            with files.writing(path):
-                path.unlink()
 
     def finish(self, statistics: dict[str, Any], exact: Callable | None = None) -> dict[str, Any]:
         """Write the last of everything, and return the summary.
@@ -321,14 +259,12 @@ class Results:
             if exact is not None:
                 summary.update(error_norms(space, self._u, exact, self._time))
 
-        def write_summary() -> None:
+        def summarise() -> None:
             summary["output_seconds"] = self.seconds
-            text = json.dumps({key: _plain(value) for key, value in summary.items()}, indent=2)
-            path = self.path / files.SUMMARY
-            parallel.on_root(self._comm, lambda: files.replace_text(path, text + "\n"))
+            parallel.on_root(self._comm, lambda: write_summary(self.path, summary))
 
         checkpoint = [self.write_checkpoint] if self._settings.checkpoints else []
-        closing = self._sample, self._write_fields, self._flush_together, add_errors, write_summary
+        closing = self._sample, self._write_fields, self._flush_together, add_errors, summarise
         failures = []
         for task in (*checkpoint, *closing):
             try:
@@ -342,26 +278,4 @@ class Results:
 
     def close(self) -> None:
         """Write the rows that are still waiting, if possible, and let go of the folder."""
-        with contextlib.suppress(RunError):
-            self._flush()
-        self._tables = {}
-        if self._claim:
-            self._claim.release()
-
-
-def _same_start(row: str, other: str) -> bool:
-    """Compare two rows up to the entropy, allowing for a program that saved fewer digits."""
-    try:
-        pairs = zip(row.split(",")[:5], other.split(",")[:5], strict=True)
-        return all(math.isclose(float(a), float(b), rel_tol=1e-7, abs_tol=1e-9) for a, b in pairs)
-    except ValueError:
-        return False
-
-
-def _plain(value: Any) -> Any:
-    """Return a value as JSON has it: no NumPy or quadruple numbers, and null for a NaN."""
-    if hasattr(value, "item"):
-        value = value.item()
-    if isinstance(value, int) or not hasattr(value, "__float__"):
-        return value
-    return float(value) if math.isfinite(value) else None
+        self._records.close()

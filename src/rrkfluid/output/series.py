@@ -37,10 +37,7 @@ class Series:
         if self.entries or (folder / files.SERIES).exists():
             self._write()
         following = self.next_number()
-        for path in files.our_files(folder):
-            if _number(path) >= following:
-                with files.writing(path):
-                    path.unlink()
+        files.remove(path for path in files.our_files(folder) if _number(path) >= following)
 
     def _adopt(self, path: Path) -> Path:
         """Link a snapshot from another folder into ours, or else refer to it where it is."""

@@ -44,13 +44,14 @@ class Table:
                         f"{source} cannot be continued: its columns have been changed. "
                         "Move it out of that folder."
                     )
-                length = len(header)
+                length = position = len(header)
                 for line in file:
+                    position += len(line)
                     step = line.partition(b",")[0]
-                    # A run that was killed may have left half a line.
-                    if not (line.endswith(b"\n") and step.isdigit() and int(step) <= last_step):
-                        break
-                    length, last = length + len(line), line
+                    if step.isdigit() and line.endswith(b"\n"):  # a kill can leave half a line
+                        if int(step) > last_step:
+                            break
+                        length, last = position, line
         except FileNotFoundError:
             pass
         except OSError as error:

@@ -39,9 +39,9 @@ def overview(name: str, snapshot: Snapshot | None, view: View, history: Columns)
         curves.entropy_and_gamma(history, *figure.subplots(1, 2))
         return figure
     grid = _Grid(snapshot, view, shown)
-    figure.set_figheight(grid.height + _CURVES_HEIGHT + 0.4)
+    figure.set_figheight(grid.height + _CURVES_HEIGHT + 0.5)
     figure.suptitle(f"{literal(name)},  {grid.caption}", fontweight="bold")
-    top, bottom = figure.subfigures(2, 1, height_ratios=[grid.height, _CURVES_HEIGHT])
+    top, bottom = figure.subfigures(2, 1, height_ratios=[grid.height, _CURVES_HEIGHT], hspace=0.04)
     grid.draw(top)
     curves.entropy_and_gamma(history, *bottom.subplots(1, 2))
     return figure
