@@ -44,6 +44,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"rrkfluid: {error}", file=sys.stderr)
         return 2
+    except RuntimeError:  # PETSc has said why
+        if not (given := start_arguments(settings)):
+            raise
+        print(f"rrkfluid: PETSc did not start with {' '.join(given)}", file=sys.stderr)
+        return 2
 
     from rrkfluid.run.failure import all_ranks_fail
 

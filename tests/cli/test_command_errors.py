@@ -18,10 +18,11 @@ START = "import numpy as np\ndef initial(x, y, z):\n    return 1, 0.5, 0, 0, 1\n
         (f"{SMALL} -degre 4", "nearest is -degree;"),
         (f"{SMALL} -ts_max_tme 4", "nearest is -ts_max_time"),
         (f"{SMALL} -log_veiw", "nearest is -log_view"),
-        (f"{SMALL} -ts_theta_endpoint", "nothing reads"),
+        (f"{SMALL} -dm_plex_separate_marker", "nothing reads"),
         (f"{SMALL} -ksp_type cg", "nothing reads"),
         (f"{SMALL} -cavity_heated", "nothing reads"),
-        (f"{SMALL} -ts_max_reject many", "-ts_max_reject"),
+        (f"{SMALL} -ts_exact_final_time soon", "-ts_exact_final_time soon: PETSc cannot"),
+        (f"{SMALL} -ts_init_time 1", "nothing reads"),
         (f"{SMALL} -ts_rk_type 9", "ssp104"),
         (f"{SMALL} -ts_rk_type midpoint", "implicit"),
         (f"{SMALL} -ts_adapt_type basic", "embedded"),
@@ -102,7 +103,7 @@ def test_a_mistake_in_a_case_is_reported_with_its_line(text, line, message, comm
     ("options", "message"),
     [
         ("-options_file none.opts", "no such file"),
-        (f"{SMALL} -ts_theta_endpoint", "nothing reads"),
+        (f"{SMALL} -dm_plex_separate_marker", "nothing reads"),
         (f"{SMALL} -bc_xmin wall", "no condition"),
         ("-case flow.py -dm_plex_box_faces 6 -bc_default farfield", "flow.py, line 5"),
     ],
@@ -116,7 +117,7 @@ def test_three_ranks_give_one_message(options, message, run_rrkfluid, tmp_path):
 def test_results_are_not_overwritten_unless_asked(command, results):
     command(f"{SMALL} -ts_max_steps 1 -output_dir out")
     assert "-overwrite" in command(f"{SMALL} -output_dir out", status=2).stderr
-    command(f"{SMALL} -output_dir out -overwrite -ts_theta_endpoint", status=2)
+    command(f"{SMALL} -output_dir out -overwrite -dm_plex_separate_marker", status=2)
     assert results("out").summary["steps"] == 1
     command(f"{SMALL} -ts_max_steps 2 -output_dir out -overwrite")
     assert results("out").summary["steps"] == 2

@@ -117,7 +117,7 @@ def test_the_wall_time_limit_ends_with_a_checkpoint(command, results):
 
 
 def test_petscs_own_options_work(run_rrkfluid):
-    options = "-case sod -ts_max_steps 2 -ts_monitor -ts_view -log_view -options_left"
+    options = "-case sod -ts_max_steps 2 -ts_monitor -ts_view -dm_view -log_view -options_left"
     run = run_rrkfluid(*options.split(), "-ts_type", "rk", "-ts_time_step", "1e-5", "-fp_trap", "0")
     assert "2 TS dt" in run.stdout and "TS Object" in run.stdout and "TSStep" in run.stdout
     assert "There are no unused options" in run.stdout

@@ -28,7 +28,8 @@ def mesh(flow):
     cells, extent = np.array(flow.rod_cells, float), np.array(flow.rod_extent, float)
     if len(cells) != 4 or len(extent) != 4 or any(cells % 1):
         raise InputError("-rod_cells takes four whole numbers, and -rod_extent four lengths")
-    return Rod(*map(int, cells), flow.rod_layers, tuple(extent))
+    across, ahead, behind, beside = map(int, cells)
+    return Rod(across, ahead, behind, beside, flow.rod_layers, tuple(extent))
 
 
 def initial(x, y, z, flow):

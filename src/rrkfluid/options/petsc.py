@@ -1,8 +1,11 @@
 """Hands PETSc the options that are not ours, and finds those that PETSc does not read either."""
 
 import ctypes
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
+from rrkfluid.errors import InputError
 from rrkfluid.options.reading import Setting
 from rrkfluid.options.resolved import Options
 from rrkfluid.options.table import ALIASES, OPTIONS, PETSC_OPTIONS
@@ -24,7 +27,11 @@ _AT_END = {
     "options_view",
 }
 #: The objects that we create after PETSc has started read options with these prefixes.
-_PREFIXES = ("ts_", "dm_", "petscpartitioner_", "sf_", "vec_", "is_", "mat_", "viewer_")
+#: PETSc's TS reads many more, which would have no effect on our type.
+_PREFIXES = (
+    *("dm_", "petscpartitioner_", "sf_", "vec_", "viewer_"),
+    *("ts_exact_final_time", "ts_monitor_interval", "ts_monitor_wall_clock_time"),
+)
 _KNOWN = {*PETSC_OPTIONS, *_AT_SOLVE, *_AT_END}
 
 
@@ -38,9 +45,16 @@ def start_arguments(settings: Iterable[Setting]) -> list[str]:
     for setting in settings:
         name = setting.name
         ours = name in OPTIONS or name in ALIASES or name.startswith("bc_")
-        if not ours and _is_plain(name) and not name.startswith(_PREFIXES):
+        if not ours and _is_plain(name) and not name.startswith(("ts_", *_PREFIXES)):
             arguments += filter(None, [f"-{name}", setting.text])
     return arguments
+
+
+def refusal(settings: Sequence[Setting], error: Exception) -> InputError:
+    """Return the message for an error of PETSc's in reading one of these options."""
+    cause = re.sub(r"^\[\d+\] ", "", str(error).strip().splitlines()[-1])
+    named = [setting for setting in settings if setting.text and setting.text in cause]
+    return (named or settings)[-1].error(f"PETSc cannot use this: {cause}")
 
 
 class PetscOptions:
@@ -59,7 +73,7 @@ class PetscOptions:
             misspelt = nearest(name, [*options.declared, *_KNOWN], 0.9)
             if name in _KNOWN or (name.startswith(_PREFIXES) and _is_plain(name) and not misspelt):
                 later.append(setting)
-            elif not (_is_plain(name) and self._was_read(name)):
+            elif name.startswith("ts_") or not (_is_plain(name) and self._was_read(name)):
                 raise options.unknown(setting, _KNOWN)
         for name in options.declared.keys() - OPTIONS.keys():
             self._database.delValue(name)  # the case's own, which were taken for PETSc's at first
@@ -75,8 +89,18 @@ class PetscOptions:
         self._library.PetscOptionsUsed(None, name.encode(), ctypes.byref(used))
         return bool(used.value)
 
-    def check_read(self) -> None:
-        """Raise for an option that is still unread, now that all of PETSc's objects exist."""
+    @contextmanager
+    def last_read(self) -> Iterator[None]:
+        """Surround the creation of the last of PETSc's objects. No option may be unread after it."""
+        from petsc4py import PETSc
+
+        try:
+            yield
+        except PETSc.Error as error:
+            given = [self._options.foreign[name] for name in self._inserted if self._was_read(name)]
+            if not given:
+                raise
+            raise refusal(given, error) from None
         for name, setting in self._options.foreign.items():
             if name not in _KNOWN and not self._was_read(name):
                 raise self._options.unknown(setting, _KNOWN)

@@ -195,6 +195,8 @@ GROUPS: dict[str, list[Option]] = {
         Option(
             "ts_atol", _NOT_NEGATIVE, "absolute tolerance", "1e-4", needs=("ts_adapt_type basic",)
         ),
+        Option("ts_adapt_dt_max", POSITIVE, "the longest step", needs=("ts_adapt_type basic",)),
+        Option("ts_max_reject", integer(0, 100), "retries in a row before the run fails", "10"),
         Option(
             "ts_max_time",
             number(least=0, infinite=True),
@@ -281,12 +283,13 @@ GROUPS: dict[str, list[Option]] = {
 }
 
 OPTIONS = {option.name: option for group in GROUPS.values() for option in group}
-ALIASES = {"ts_time_step": "ts_dt", "h": "help", "reference_center": "reference_centre"}
+ALIASES = {"ts_time_step": "ts_dt", "ts_final_time": "ts_max_time", "ts_max_step_rejections": "ts_max_reject", "h": "help", "reference_center": "reference_centre"}
 
 #: PETSc's options that the help mentions. Any other that PETSc reads works too.
 PETSC_OPTIONS = {
     "ts_monitor": "print a line for each step",
     "ts_view": "describe the time stepper",
+    "dm_view": "describe the DMPlex",
     "log_view": "print a profile at the end",
     "options_left": "list PETSc's options at the end",
 }

@@ -94,8 +94,8 @@ class Conditions:
         """Return what the space needs. The flow must know its mesh by now."""
         specific = _functions_by_boundary(functions, self._names)
         return {
-            name: _boundary(*given, {**specific[""], **specific[name]}, functions)
-            for name, given in self.by_name.items()
+            name: _boundary(setting, condition, {**specific[""], **specific[name]}, functions)
+            for name, (setting, condition) in self.by_name.items()
         }
 
 

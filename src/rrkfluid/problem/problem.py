@@ -83,6 +83,7 @@ class Problem:
                 options["petscpartitioner_type"],
             )
         meshing.set_bounds(self.flow, mesh)
+        mesh.dm.viewFromOptions("-dm_view")
         return mesh
 
     def _bytes(self, cells: int, nodes: int) -> int:
@@ -113,7 +114,6 @@ class Problem:
 
     def try_functions(self, discretisation: Discretisation, time: Real) -> None:
         """Call the functions that are first needed later, so that a mistake shows at once."""
-        space = discretisation.space
-        for chunk in space.chunks()[:1] if self.exact else ():
-            assert self.exact
-            self.exact(*np.moveaxis(chunk.coordinates()[:1], -1, 0), time)
+        if self.exact and (chunks := discretisation.space.chunks()):
+            x, y, z = np.moveaxis(chunks[0].coordinates()[:1], -1, 0)
+            self.exact(x, y, z, time)

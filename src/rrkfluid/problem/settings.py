@@ -68,8 +68,9 @@ def stepping(comm: MPI.Intracomm, options: Options, flow: Flow) -> Stepping:
     control: FixedStep | CflStep | ErrorControl
     if options["ts_adapt_type"] == "basic":
         first = flow.ts_dt and float(flow.ts_dt)
+        longest = float(options["ts_adapt_dt_max"] or math.inf)
         tolerances = float(flow.ts_rtol), float(flow.ts_atol)
-        control = _naming(options, "ts_rtol", lambda: ErrorControl(*tolerances, first))
+        control = _naming(options, "ts_rtol", lambda: ErrorControl(*tolerances, first, longest))
     elif flow.ts_dt:
         control = FixedStep(flow.ts_dt)
     else:
@@ -91,6 +92,7 @@ def stepping(comm: MPI.Intracomm, options: Options, flow: Flow) -> Stepping:
         window=(float(low), float(high)),
         max_time=None if end == math.inf else end,
         max_steps=options["ts_max_steps"],
+        max_retries=options["ts_max_reject"],
         output_interval=options["output_interval"] or None,
     )
     settings.require_explicit()

@@ -88,9 +88,9 @@ class Run:
             self._set_start()
         system, u = self.current.system, self.current.u
         saved = checkpoint.stepper if checkpoint else None
-        self.driver = Driver(system, u, problem.stepping, saved, self._console.warn)
-        cleanup.callback(self.driver.destroy)
-        petsc_options.check_read()
+        with petsc_options.last_read():
+            self.driver = Driver(system, u, problem.stepping, saved, self._console.warn)
+            cleanup.callback(self.driver.destroy)
         with problem.calling_the_case():
             system.measure(self.driver.time, u)
             problem.try_functions(self.current, self.driver.time)
