@@ -50,7 +50,7 @@ def turbulent(report: Report) -> None:
                 case="taylor_green",
                 dm_plex_box_faces=(cells,) * 3,
                 degree=7,
-                cfl=1,
+                cfl=1.5,
                 monitor_turbulence=True,
                 monitor_steps=20,
             )
