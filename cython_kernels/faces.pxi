@@ -1,0 +1,80 @@
+# The face terms of a block whose neighbours have its own degree.
+
+cdef void compute_side(Context* c, int b, const Element* e, int s, Five* outflow) noexcept nogil:
+    """Set the flux out of the block at each node of a side, times the quadrature weight."""
+    cdef const Block* block = c.block + b
+    cdef const Side* side = block.sides + s
+    cdef const FaceScales* scales = c.side_scales + 6 * b + s
+    cdef const Normal* normals = c.normals + side.normal
+    cdef const Normal* n
+    cdef FaceWork* across = <FaceWork*>c.work
+    cdef Trace t = side_trace(e, s)
+    cdef int index[MAX_FACE]
+    cdef vec dissipated = splat(0), worst = splat(0)
+    cdef bint close = True
+    cdef long i, j, m = 0
+    for j in range(e.count_b):
+        for i in range(e.count_a):
+            index[m] = t.node + i * t.step_a + j * t.step_b
+            m += 1
+
+    # Several short loops keep more nodes in flight than one long chain of divisions does.
+    gather_state(c, &side.across, e, across.state)
+    for m in range(e.face_nodes):
+        set_primitive(&c.gas, across.state[m], across.nodes + m)
+    for m in range(e.face_nodes):
+        close &= set_logarithms_near(across.nodes + m, c.own + index[m])
+    for m in range(e.face_nodes):
+        n = normals + block.curved * m
+        outflow[m] = two_point_flux(&c.gas, c.own + index[m], across.nodes + m,
+                                    times(0.5 * e.face_weights[m] * n.area, n.unit), close)
+    if c.dissipation != NO_DISSIPATION:
+        for m in range(e.face_nodes):
+            n = normals + block.curved * m
+            outflow[m] = minus5(outflow[m], dissipation_between(
+                &c.gas, c.own + index[m], across.nodes + m, n.unit, e.face_weights[m] * n.area,
+                c.dissipation, c.penalised, scales.penalty, &dissipated))
+    if c.shock_capturing or c.positivity:
+        for m in range(e.face_nodes):
+            worst = vmax(worst, severity(&c.gas, c.own + index[m], across.nodes + m))
+        if some(less(splat(0), robust_share(worst))):
+            dissipated = splat(0)
+            for m in range(e.face_nodes):
+                n = normals + block.curved * m
+                outflow[m] = guarded_flux(&c.gas, c.own + index[m], across.nodes + m, n.unit,
+                                          e.face_weights[m] * n.area, outflow[m], &dissipated)
+    add(c.tallies + INTERFACE_DISSIPATION, c.weight * scales.share * dissipated)
+    if c.viscous:
+        gather_stress(c, &side.across, e, across.stress)
+        for m in range(e.face_nodes):
+            n = normals + block.curved * m
+            outflow[m] = minus_four(outflow[m], flux_of_both(
+                c.stress + block.node + index[m], across.stress + m,
+                times(0.5 * e.face_weights[m] * n.area, n.unit)))
+
+
+cdef void face_terms(Context* c, int b, const Element* e) noexcept nogil:
+    """Add the terms of all sides to c.rate."""
+    cdef const Side* side
+    cdef Five* outflow = (<FaceWork*>c.work).rate
+    cdef const Five* terms
+    cdef Five* rate
+    cdef Trace t
+    cdef vec sign
+    cdef long s, i, j
+    for s in range(2 * c.dim):
+        side = c.block[b].sides + s
+        if side.mode == COMPUTED:
+            compute_side(c, b, e, s, outflow)
+            if side.hands:
+                scatter_rate(c, &side.target, e, outflow)
+            terms, sign = outflow, splat(-1)
+        else:
+            terms, sign = <Five*>c.buffer + side.slot, splat(1)
+        t = side_trace(e, s)
+        for j in range(e.count_b):
+            rate = c.rate + t.node + j * t.step_b
+            for i in range(e.count_a):
+                rate[0] = axpy5(sign, terms[0], rate[0])
+                rate += t.step_a
+                terms += 1

@@ -1,0 +1,212 @@
+# Batches of faces between any two degrees.
+#
+# The side of higher degree is H and the other L. I interpolates along one direction from L's nodes
+# to H's, and a pair of nodes is coupled by C = (ω_H ⊗ ω_H)(I ⊗ I) and n_ij = (n_i − n_j)/2.
+
+cdef struct Mortar:
+    const Element* high
+    const Element* low
+    const real* along_a     # I, or the 1 × 1 identity in a missing direction
+    const real* along_b
+    FaceWork* h
+    FaceWork* l
+
+cdef real IDENTITY = 1
+
+
+cdef Mortar open_mortar(const Context* c, const Batch* batch) noexcept nogil:
+    """Set up a batch, with each side's quarter area vectors, both pointing out of H."""
+    cdef Mortar m
+    cdef const Normal* n = c.normals + batch.normal
+    cdef int i
+    m.high = &c.elements[batch.points]
+    m.low = &c.elements[batch.other_points]
+    m.along_a = c.operators + batch.coupling if c.dim > 1 else &IDENTITY
+    m.along_b = c.operators + batch.coupling if c.dim > 2 else &IDENTITY
+    m.h = <FaceWork*>c.work
+    m.l = m.h + 1
+    for i in range(m.high.face_nodes):
+        m.h.vectors[i] = times(0.25 * n.area, n.unit)
+        n += batch.curved
+    for i in range(m.low.face_nodes):
+        m.l.vectors[i] = times(0.25 * n.area, n.unit)
+        n += batch.curved
+    return m
+
+
+cdef inline void apply_along(const real* matrix, long rows, long columns, long row_step,
+                             long column_step, const Five* source, Five* target, long outer,
+                             long inner) noexcept nogil:
+    """target[o][r][i] = Σ_k matrix[r][k] source[o][k][i]."""
+    cdef long o, r, i, k
+    cdef Five total
+    for o in range(outer):
+        for r in range(rows):
+            for i in range(inner):
+                total = zero5()
+                for k in range(columns):
+                    total = axpy5(splat(matrix[r * row_step + k * column_step]),
+                                  source[(o * columns + k) * inner + i], total)
+                target[(o * rows + r) * inner + i] = total
+
+
+cdef void to_high(const Mortar* m, const Five* low, Five* high) noexcept nogil:
+    """high = (I ⊗ I) low."""
+    cdef Five* between = <Five*>m.l.gradient
+    cdef long ha = m.high.count_a, hb = m.high.count_b, la = m.low.count_a, lb = m.low.count_b
+    apply_along(m.along_a, ha, la, la, 1, low, between, lb, 1)
+    apply_along(m.along_b, hb, lb, lb, 1, between, high, 1, ha)
+
+
+cdef void to_low(const Mortar* m, const Five* high, Five* low) noexcept nogil:
+    """low = (I ⊗ I)ᵀ high."""
+    cdef Five* between = <Five*>m.l.gradient
+    cdef long ha = m.high.count_a, hb = m.high.count_b, la = m.low.count_a, lb = m.low.count_b
+    apply_along(m.along_b, lb, hb, 1, lb, high, between, 1, ha)
+    apply_along(m.along_a, la, ha, 1, la, between, low, lb, 1)
+
+
+cdef bint are_close(const Mortar* m) noexcept nogil:
+    """Whether every pair of nodes is within the series of the logarithmic means."""
+    cdef const Node* first = m.h.nodes
+    cdef const Node* node
+    cdef vec high = splat(0), low = splat(0)
+    cdef int i
+    for i in range(m.high.face_nodes):
+        node = m.h.nodes + i
+        high = vmax(high, vmax(vabs(node.log_density - first.log_density),
+                               vabs(node.log_beta - first.log_beta)))
+    for i in range(m.low.face_nodes):
+        node = m.l.nodes + i
+        low = vmax(low, vmax(vabs(node.log_density - first.log_density),
+                             vabs(node.log_beta - first.log_beta)))
+    return every(within_series(high + low))
+
+
+cdef inline void couple_fluxes(const Context* c, const Mortar* m, bint close,
+                               bint viscous) noexcept nogil:
+    """Move C_ij [f(q_i, q_j; n_ij) − n_ij·(F_i + F_j)/2] from H's rates to L's."""
+    cdef long ha, hb, la, lb, i, j
+    cdef real across, coupling
+    cdef Five total, flux
+    cdef Triple half
+    for hb in range(m.high.count_b):
+        for lb in range(m.low.count_b):
+            across = m.along_b[hb * m.low.count_b + lb]
+            if across == 0:
+                continue
+            for ha in range(m.high.count_a):
+                i = hb * m.high.count_a + ha
+                total = m.h.rate[i]
+                for la in range(m.low.count_a):
+                    coupling = m.along_a[ha * m.low.count_a + la]
+                    if coupling == 0:
+                        continue
+                    j = lb * m.low.count_a + la
+                    half = times(splat(coupling * (across * m.high.face_weights[i])),
+                                 plus(m.h.vectors[i], m.l.vectors[j]))
+                    flux = two_point_flux(&c.gas, m.h.nodes + i, m.l.nodes + j, half, close)
+                    if viscous:
+                        flux = minus_four(flux, flux_of_both(m.h.stress + i, m.l.stress + j, half))
+                    total = minus5(total, flux)
+                    m.l.rate[j] = plus5(m.l.rate[j], flux)
+                m.h.rate[i] = total
+
+
+cdef vec dissipate_mortar(const Context* c, const Batch* batch, const Mortar* m,
+                          vec penalty) noexcept nogil:
+    """Set both sides' rates to the interface dissipation, and return the entropy that it takes."""
+    cdef Five* variables = m.h.state
+    cdef Five* primitive = <Five*>m.h.gradient
+    cdef const Node* node
+    cdef const Normal* n
+    cdef Five jump, other
+    cdef vec dissipated = splat(0)
+    cdef int i
+    for i in range(m.low.face_nodes):
+        m.l.state[i] = entropy_variables(&c.gas, m.l.nodes + i)
+        m.l.rate[i] = primitives(m.l.nodes + i)
+    to_high(m, m.l.state, variables)
+    to_high(m, m.l.rate, primitive)
+    for i in range(m.high.face_nodes):
+        node = m.h.nodes + i
+        n = c.normals + batch.normal + batch.curved * i
+        other = choose5(less(splat(0), vmin(primitive[i].mass, primitive[i].energy)),
+                        primitive[i], primitives(node))
+        jump = minus5(variables[i], entropy_variables(&c.gas, node))
+        m.h.rate[i] = interface_dissipation(
+            &c.gas, plus5(primitives(node), other), jump, n.unit,
+            m.high.face_weights[i] * n.area, c.dissipation, c.penalised, penalty)
+        dissipated += dot5(jump, m.h.rate[i])
+    to_low(m, m.h.rate, m.l.rate)
+    for i in range(m.low.face_nodes):
+        m.l.rate[i] = minus5(zero5(), m.l.rate[i])
+    return dissipated
+
+
+cdef void mortar_rates(Context* c, int number) noexcept nogil:
+    cdef const Batch* batch = c.batch + number
+    cdef const FaceScales* scales = c.batch_scales + number
+    cdef Mortar m = open_mortar(c, batch)
+    cdef vec dissipated = splat(0)
+    cdef bint close
+    cdef int i
+    gather_nodes(c, &batch.own, m.high, m.h.state, m.h.nodes)
+    gather_nodes(c, &batch.other, m.low, m.l.state, m.l.nodes)
+    if c.dissipation != NO_DISSIPATION:
+        dissipated = dissipate_mortar(c, batch, &m, scales.penalty)
+    else:
+        for i in range(m.high.face_nodes):
+            m.h.rate[i] = m.l.rate[i] = zero5()
+    close = are_close(&m)
+    if c.viscous:
+        gather_stress(c, &batch.own, m.high, m.h.stress)
+        gather_stress(c, &batch.other, m.low, m.l.stress)
+        couple_fluxes(c, &m, close, True)
+    elif close:
+        couple_fluxes(c, &m, True, False)
+    else:
+        couple_fluxes(c, &m, False, False)
+    add(c.tallies + INTERFACE_DISSIPATION, c.weight * scales.share * dissipated)
+    scatter_rate(c, &batch.own_target, m.high, m.h.rate)
+    scatter_rate(c, &batch.other_target, m.low, m.l.rate)
+
+
+cdef void mortar_gradients(Context* c, int number) noexcept nogil:
+    """Σ_j C_ij n_ij (w_j − w_i)/2. A pair gives the same term to both of its nodes."""
+    cdef const Batch* batch = c.batch + number
+    cdef Mortar m = open_mortar(c, batch)
+    cdef long ha, hb, la, lb, i, j
+    cdef real across, coupling
+    cdef Triple half
+    cdef Four jump
+    cdef Gradient total
+    gather_state(c, &batch.own, m.high, m.h.state)
+    gather_state(c, &batch.other, m.low, m.l.state)
+    for i in range(m.high.face_nodes):
+        m.h.variables[i] = viscous_variables(&c.gas, m.h.state[i])
+        m.h.gradient[i] = zero_gradient()
+    for j in range(m.low.face_nodes):
+        m.l.variables[j] = viscous_variables(&c.gas, m.l.state[j])
+        m.l.gradient[j] = zero_gradient()
+    for hb in range(m.high.count_b):
+        for lb in range(m.low.count_b):
+            across = m.along_b[hb * m.low.count_b + lb]
+            if across == 0:
+                continue
+            for ha in range(m.high.count_a):
+                i = hb * m.high.count_a + ha
+                total = m.h.gradient[i]
+                for la in range(m.low.count_a):
+                    coupling = m.along_a[ha * m.low.count_a + la]
+                    if coupling == 0:
+                        continue
+                    j = lb * m.low.count_a + la
+                    half = times(splat(coupling * (across * m.high.face_weights[i])),
+                                 plus(m.h.vectors[i], m.l.vectors[j]))
+                    jump = minus4(m.l.variables[j], m.h.variables[i])
+                    total = add_outer(half, jump, total)
+                    m.l.gradient[j] = add_outer(half, jump, m.l.gradient[j])
+                m.h.gradient[i] = total
+    scatter_gradient(c, &batch.own_target, m.high, m.h.gradient)
+    scatter_gradient(c, &batch.other_target, m.low, m.l.gradient)

@@ -1,0 +1,97 @@
+"""Where a rank's cells are stored.
+
+Cells of one degree and kind form a group, which is cut into blocks of one vector width. Node data
+are stored [node][variable][lane], block after block. Spare lanes repeat their block's first cell.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from rrkfluid.mesh import Mesh
+
+_ALIGNMENT = 64
+#: Nodes in a run of blocks, which bounds every temporary array.
+RUN_NODES = 2**14
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray:
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _ALIGNMENT, np.uint8)
+    start = -raw.ctypes.data % _ALIGNMENT
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def starts(sizes: NDArray, first: int = 0) -> NDArray[np.int64]:
+    """Return where each item starts, when they are stored one after another."""
+    return np.asarray(first + np.cumsum(sizes, dtype=np.int64) - sizes)
+
+
+def in_rows(items: NDArray, lanes: int) -> NDArray:
+    """Return the items as rows of `lanes`, filled up with −1."""
+    return np.append(items, np.full(-len(items) % lanes, -1)).reshape(-1, lanes)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Consecutive blocks of one group."""
+
+    degree: int
+    curved: bool
+    blocks: slice
+    nodes: slice
+
+
+class Layout:
+    def __init__(self, mesh: Mesh, curved: NDArray[np.bool_], lanes: int) -> None:
+        self.dim, self.lanes = mesh.dim, lanes
+        kinds = 2 * mesh.degree + curved
+        groups = [_arrange(mesh, np.flatnonzero(kinds == kind), lanes) for kind in np.unique(kinds)]
+        self._group_sizes = [len(group) for group in groups]
+        cells = np.concatenate([np.empty((0, lanes), np.int64), *groups])
+        #: (blocks, lanes): which lanes hold a cell of their own, and the cell in each.
+        self.active = cells >= 0
+        self.cells = np.where(self.active, cells, cells[:, :1])
+        #: (blocks,)
+        self.points = mesh.degree[self.cells[:, 0]].astype(np.int64) + 1
+        self.curved = curved[self.cells[:, 0]]
+        self.first_node = starts(self.points**self.dim)
+        self.blocks, self.nodes = len(cells), int((self.points**self.dim).sum())
+        #: (cells,)
+        self.block_of, self.lane_of = np.empty((2, len(curved)), np.int64)
+        self.block_of[cells[self.active]], self.lane_of[cells[self.active]] = self.active.nonzero()
+
+    def runs(self) -> Iterator[Run]:
+        group = 0
+        for count in self._group_sizes:
+            points = int(self.points[group])
+            nodes = points**self.dim
+            step = max(1, RUN_NODES // (nodes * self.lanes))
+            for first in range(group, group + count, step):
+                last, node = min(first + step, group + count), int(self.first_node[first])
+                span = slice(node, node + (last - first) * nodes)
+                yield Run(points - 1, bool(self.curved[first]), slice(first, last), span)
+            group += count
+
+
+def _arrange(mesh: Mesh, cells: NDArray, lanes: int) -> NDArray:
+    """Return a group's cells as (blocks, lanes), with −1 in spare lanes.
+
+    In a structured mesh, give each lane a long stretch of the cells' own numbering. The lanes then
+    sweep their stretches in step: a side's neighbours are one whole vector, and half of the sides
+    find their fluxes already computed. Elsewhere keep a block's cells close together, so that what
+    it gathers shares cache lines.
+    """
+    blocks = -(-len(cells) // lanes)
+    banded = np.full(blocks * lanes, -1)
+    banded[: len(cells)] = cells[np.argsort(mesh.cell_ids[cells])]
+    banded = banded.reshape(lanes, blocks).T
+    block_of = np.full(len(mesh.degree) + 1, blocks)
+    block_of[banded] = np.arange(blocks)[:, None]
+    block_of[-1] = blocks
+    neighbours = np.where(mesh.neighbour_rank == mesh.comm.rank, mesh.neighbour_cell, -1)
+    earlier = block_of[neighbours[banded]].max(axis=1) < np.arange(blocks)[:, None]
+    return banded if earlier.mean() > 0.15 else in_rows(cells, lanes)

@@ -1,0 +1,23 @@
+"""The choices that the discretisation leaves open."""
+
+from dataclasses import dataclass
+
+from rrkfluid.precision import DOUBLE, Precision, Real
+
+#: In the order of the kernels' numbers.
+DISSIPATIONS = ("none", "upwind", "lax_friedrichs")
+
+
+@dataclass(frozen=True)
+class Scheme:
+    dissipation: str = "upwind"
+    penalty: Real = 1.0
+    precision: Precision = DOUBLE
+    simd: str = "auto"
+    shock_capturing: bool = False
+    positivity: bool = False
+
+    @property
+    def penalty_factor(self) -> Real:
+        """C in σ = C p²/h. With no dissipation there is no penalty either."""
+        return 0 if self.dissipation == "none" else self.penalty

@@ -1,0 +1,172 @@
+"""The flow as the time stepper sees it: `rrkfluid.stepping.system.System` on the kernels."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from petsc4py import PETSc
+
+from rrkfluid.parallel import reduce
+from rrkfluid.precision import Real
+from rrkfluid.space.metrics import describe_cell
+from rrkfluid.space.space import Space
+from rrkfluid.stepping.system import Assessment, Trial, Update
+
+_ASSESS, _ADVANCE = PETSc.Log.Event("RRKAssess"), PETSc.Log.Event("RRKAdvance")
+
+
+class Totals(NamedTuple):
+    """Integrals and extremes of the state, and what happened in the step that led to it.
+
+    The four rates are means over the step's stages, with its weights b_i, so that
+    dη/dt = boundary_entropy + source_entropy − viscous_dissipation − interface_dissipation.
+    """
+
+    entropy: Real
+    mass: Real
+    momentum_x: Real
+    momentum_y: Real
+    momentum_z: Real
+    energy: Real
+    kinetic_energy: Real
+    min_density: Real
+    min_pressure: Real
+    viscous_dissipation: Real
+    boundary_entropy: Real
+    interface_dissipation: Real
+    source_entropy: Real
+    limited_cells: int
+    blended_cells: int
+    signal: float
+
+
+class FlowSystem:
+    totals: Totals
+
+    def __init__(self, space: Space, local: bool = False) -> None:
+        """`local` keeps each cell's own estimate, for `local_root`."""
+        self.space, self.comm, self.precision = space, space.comm, space.precision
+        #: Any rank may raise this. The next totals carry the largest, at no further collective.
+        self.signal = 0.0
+        self._local, self._kernels = local, space.residual.kernels
+        self._span: Real = 0
+        self._last: Trial | None = None
+        self._in_cache: Trial | None = None
+        self._frequency: float | None = None
+        self._wants_frequency = False
+
+    def new_vector(self) -> PETSc.Vec:
+        return self.space.new_vector()
+
+    def begin_step(self) -> None:
+        self._kernels.begin_step(self._local)
+        self._span = 0
+
+    def stage(
+        self, t: Real, y: PETSc.Vec, weight: Real, updates: Sequence[Update], trial: Trial | None
+    ) -> None:
+        self.space.residual.stage(t, y, weight, updates, trial)
+        self._span += weight
+        if trial is not None:
+            self._in_cache = trial
+
+    def assess(self, trial: Trial) -> Assessment:
+        _ASSESS.begin()
+        kernels, gamma = self._kernels, trial.gamma
+        if trial is not self._in_cache:
+            kernels.assess(trial)
+        self._last, self._in_cache = trial, None
+        sums = kernels.step_sums()[:2] + kernels.trial_sums()
+        sums, (in_stage, in_trial, limited) = reduce(
+            self.comm, self.precision, sums, kernels.failures()
+        )
+        estimate, magnitude, value, first, second, linear = sums
+        _ASSESS.end()
+        return Assessment(
+            in_stage < 0,
+            in_trial < 0,
+            estimate,
+            magnitude,
+            linear - estimate,
+            value,
+            first / gamma,
+            second / (gamma * gamma),
+            limited=limited > 0,
+        )
+
+    def local_root(self, u: PETSc.Vec, delta: PETSc.Vec, lower: Real, upper: Real) -> Real | None:
+        """Cells with no root above `lower` are scaled towards their means by `advance`."""
+        root, rootless = self._kernels.local_root(u, delta, lower, upper)
+        _, (negative, rootless) = reduce(self.comm, self.precision, (), (-root, rootless))
+        # When no cell bounds γ, the equations give no reason to stretch the step.
+        gamma = -negative if -negative < upper else self.precision.number(1)
+        if rootless > 0:
+            failed = not self._kernels.repairable(u, delta, gamma)
+            if reduce(self.comm, self.precision, (), (failed,))[1][0] > 0:
+                return None
+        return gamma
+
+    def advance(self, u: PETSc.Vec, delta: PETSc.Vec | None, gamma: Real) -> None:
+        _ADVANCE.begin()
+        integrals, extremes = self._kernels.advance(u, delta, gamma, self._wants_frequency)
+        sums, (density, pressure, frequency, signal) = reduce(
+            self.comm,
+            self.precision,
+            integrals + self._kernels.step_sums()[2:],
+            [*extremes, self.signal],
+        )
+        rates = [rate / self._span for rate in sums[9:]]
+        self.totals = Totals._make(
+            [*sums[:7], -density, -pressure, *rates, int(sums[7]), int(sums[8]), float(signal)]
+        )
+        self._frequency = float(frequency) if self._wants_frequency else None
+        _ADVANCE.end()
+
+    def measure(self, t: Real, u: PETSc.Vec) -> None:
+        """Set the totals of a state that no step led to."""
+        self.begin_step()
+        self.stage(t, u, self.precision.number(1), (), None)
+        self.advance(u, None, 1)
+
+    def error_norm(
+        self, u: PETSc.Vec, delta: PETSc.Vec, error: PETSc.Vec, atol: float, rtol: float
+    ) -> float:
+        total = self.comm.allreduce(self._kernels.error_sum(u, delta, error, atol, rtol))
+        return math.sqrt(total / (5 * self.space.nodes))
+
+    def stable_step(self, u: PETSc.Vec) -> float:
+        if self._frequency is None:
+            self._wants_frequency = True
+            _, extremes = self._kernels.advance(u, None, 1, True)
+            self._frequency = float(reduce(self.comm, self.precision, (), extremes)[1][2])
+        return 2 / self._frequency
+
+    def describe_failure(self) -> str:
+        space = self.space
+        places = [place for place in self._kernels.failures()[:2] if place >= 0]
+        cell = space.layout.cells.flat[places[0]] if places else None
+        size, cell = (math.inf, cell) if cell is not None else self._largest_change()
+        where = "" if cell is None else describe_cell(space.mesh, cell)
+        size, where = self.comm.allreduce((size, where), op=max)
+        what = "Density or pressure is lost" if size == math.inf else "The step changes the most"
+        switches = {
+            "-shock_capturing": space.scheme.shock_capturing,
+            "-positivity": space.scheme.positivity,
+        }
+        missing = " ".join(name for name, used in switches.items() if not used)
+        first = f"{missing}, " if missing else ""
+        return f"{what} in {where}. Try {first}a smaller -cfl or -ts_dt, or a finer mesh there."
+
+    def _largest_change(self) -> tuple[float, int | None]:
+        """Return the largest relative change of density or energy in the last trial, and where."""
+        found: tuple[float, int | None] = (-1.0, None)
+        for chunk in self.space.chunks():
+            sizes = np.zeros(len(chunk.cells))
+            if self._last is not None:
+                state, change = chunk.read(self._last.u), chunk.read(self._last.delta)
+                sizes = np.abs(change[..., ::4] / state[..., ::4]).astype(float)
+                sizes = np.nan_to_num(sizes).reshape(len(sizes), -1).max(axis=1)
+            if sizes.max() > found[0]:
+                found = float(sizes.max()), int(chunk.cells[sizes.argmax()])
+        return found

@@ -1,0 +1,64 @@
+"""Addresses of faces within node data, and the records of cython_kernels/tables.pxi.
+
+A trace is (node, lane, step_a, step_b) along the last axis: the face's node (a, b) is stored at
+node + a · step_a + b · step_b.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrkfluid.space.layout import Layout
+
+BUFFERED, COMPUTED, HANDED = range(3)
+
+
+def _traces_type(lanes: int) -> np.dtype:
+    return np.dtype([("aligned", np.intc), ("lanes", np.intc, (lanes, 4))])
+
+
+def _record_type(numbers: str, traces: str, lanes: int) -> list[tuple]:
+    return [(name, np.intc) for name in numbers.split()] + [
+        (name, _traces_type(lanes)) for name in traces.split()
+    ]
+
+
+def block_type(lanes: int) -> np.dtype:
+    side = np.dtype(_record_type("mode slot hands normal", "across target", lanes))
+    return np.dtype([*_record_type("points node curved metric", "", lanes), ("sides", side, 6)])
+
+
+def batch_type(lanes: int) -> np.dtype:
+    numbers = "kind points other_points curved normal coupling data"
+    return np.dtype(_record_type(numbers, "own other own_target other_target", lanes))
+
+
+def store_traces(records: NDArray, traces: NDArray) -> None:
+    """Fill records with traces of shape (…, lanes, 4)."""
+    records["lanes"] = traces
+    shift = traces - traces[..., :1, :]
+    expected = np.arange(traces.shape[-2])[:, None] * [0, 1, 0, 0]
+    records["aligned"] = (shift == expected).all(axis=(-2, -1))
+
+
+def make_traces(node: NDArray, lane: NDArray, step_a: NDArray | int, step_b: NDArray) -> NDArray:
+    return np.stack(np.broadcast_arrays(node, lane, step_a, step_b), axis=-1).astype(np.intc)
+
+
+def side_traces(layout: Layout) -> NDArray:
+    """Return (cells, sides, 4): where each side of each cell is in the node data."""
+    sides = np.arange(2 * layout.dim)
+    direction = sides // 2
+    points = layout.points[layout.block_of, None]
+    node = layout.first_node[layout.block_of, None] + sides % 2 * (points - 1) * points**direction
+    step_a, step_b = points ** np.where(direction == 0, 1, 0), points ** (2 - direction // 2)
+    return make_traces(node, layout.lane_of[:, None], step_a, step_b)
+
+
+def seen_from_across(traces: NDArray, orientation: NDArray, points: NDArray, dim: int) -> NDArray:
+    """Return a neighbour's traces in the order of the face's nodes on this side."""
+    node, lane, step_a, step_b = np.moveaxis(traces, -1, 0)
+    flip_a, flip_b = orientation & 1 & (dim > 1), orientation >> 1 & 1 & (dim > 2)
+    node = node + (points - 1) * (flip_a * step_a + flip_b * step_b)
+    step_a, step_b = step_a * (1 - 2 * flip_a), step_b * (1 - 2 * flip_b)
+    swap = orientation & 4 > 0
+    return make_traces(node, lane, np.where(swap, step_b, step_a), np.where(swap, step_a, step_b))
