@@ -73,7 +73,7 @@ class Run:
 
     @property
     def loop_seconds(self):
-        return 1e-9 * self.ns * self.nodes * self.summary["rhs_evaluations"] / self.summary["ranks"]
+        return self.summary["loop_seconds"]
 
     @property
     def setup_seconds(self):
@@ -95,11 +95,11 @@ def solve(options, ranks=1, phases=False):
 
 
 def _event_seconds(path):
-    """Return the seconds in each of rrkfluid's events, summed over ranks."""
+    """Return the seconds in each of the time loop's events, summed over ranks."""
     seconds = Counter()
     with open(path) as lines:
         for row in csv.DictReader(lines):
-            if row["Event Name"] != "summary" and float(row["Count"] or 0) > 0:
+            if row["Event Name"].startswith(("RRK", "TSStep")):
                 seconds[row["Event Name"]] += float(row["Time"])
     return seconds
 
@@ -107,7 +107,7 @@ def _event_seconds(path):
 def interpreter():
     """Measure a process that loads everything and solves nothing. Its output is -version's."""
     code = (
-        "from rrkfluid import environment; environment.start(); import rrkfluid.simulation;"
+        "from rrkfluid import environment; environment.start(); import rrkfluid.run.loop;"
         "print(environment.version_text())"
     )
     return execute([sys.executable, "-c", code], tempfile.gettempdir())

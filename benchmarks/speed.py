@@ -142,7 +142,8 @@ class Benchmark:
         a, b = self.compare("Size, ns-3", {"small": self.taylor_green("ns-3"), "large": large})
         growth = b.nodes / a.nodes
         self.target(f"{growth:.1f} times the cells: time per node", b.ns / a.ns, 1.15)
-        setup = b.setup_seconds / a.setup_seconds / growth
+        idle = min(interpreter().seconds for _ in range(self.arguments.repeat))
+        setup = (b.setup_seconds - idle) / (a.setup_seconds - idle) / growth
         self.target(f"{growth:.1f} times the cells: set-up time per node", setup, 1.15)
         for run in (a, b):
             self.target(f"peak bytes a node, {run.nodes} nodes", self.bytes_per_node(run), 700)
@@ -174,7 +175,7 @@ class Benchmark:
         names = {name: 0 for run in runs for name, ns in run.phases.items() if ns > 0.003 * run.ns}
         rows = [(name, *(f"{run.phases.get(name, 0):.1f}" for run in runs)) for name in names]
         rows.append(("the whole loop", *(f"{run.ns:.1f}" for run in runs)))
-        print_table("Phases, ns per node and stage (events nest)", ("", *variants), rows)
+        print_table("Phases, ns per node and stage (TSStep holds the stages)", ("", *variants), rows)
 
     def accuracy(self):
         """seconds to a given error on the 2D vortex, by degree and method"""
