@@ -56,10 +56,6 @@ class Checkpoint:
                 where = first, self._ids, self._degrees, self._rows, dim
                 for cell in layout.damaged_cells(file, name, *where):
                     raise ValueError(f"cell {cell} fails its checksum")
-        self.degree_range = (
-            comm.allreduce(int(self._degrees.min(initial=15)), MPI.MIN),
-            comm.allreduce(int(self._degrees.max(initial=1)), MPI.MAX),
-        )
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[h5py.File]:
@@ -111,10 +107,6 @@ class Checkpoint:
             f"the checkpoint {self.path} is from another mesh: {difference}. Nothing was changed. "
             f"Give the mesh options of the run that wrote it; they are in its {files.OPTIONS}."
         )
-
-    def degrees(self, mesh: Mesh) -> NDArray[np.int32]:
-        """Return the stored degrees of this rank's cells."""
-        return self._locate(mesh)[:, 0].astype(np.int32)
 
     def arrange(self, mesh: Mesh) -> Mesh:
         """Return the mesh with the stored degrees and, on as many ranks, the stored partition.

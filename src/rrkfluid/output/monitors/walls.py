@@ -19,7 +19,7 @@ from rrkfluid.precision import Real
 from rrkfluid.space.element import on_side
 
 if TYPE_CHECKING:
-    from rrkfluid.space import Space
+    from rrkfluid.space import Boundary, Space
 
 #: The stress tensor from (xx, yy, zz, xy, xz, yz).
 _TENSOR = [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
@@ -63,7 +63,7 @@ class WallMonitor(Monitor):
         wanted = getattr(self.settings, self.setting)
         numbers = list(dict.fromkeys(self._number(name) for name in wanted))
         self.labels = [text_cell(mesh.boundary_names[number]) for number in numbers]
-        self._slips = [space.boundaries[mesh.boundary_names[n]].kind == "slip" for n in numbers]
+        self._conditions = [space.boundaries[mesh.boundary_names[n]] for n in numbers]
         self._faces = []
         for chunk in space.chunks():
             sides = mesh.boundary[chunk.cells]
@@ -89,22 +89,35 @@ class WallMonitor(Monitor):
     def patches(self, time: Real, u: PETSc.Vec) -> Iterator[Patch]:
         """Collective. Going through the patches is not."""
         viscous = self.space.viscous_flux(time, u) if self.space.gas.viscosity else None
-        return self._patches(u, viscous)
+        return self._patches(time, u, viscous)
 
-    def _patches(self, u: PETSc.Vec, viscous: Any) -> Iterator[Patch]:
+    def _patches(self, time: Real, u: PETSc.Vec, viscous: Any) -> Iterator[Patch]:
         for chunk, faces in self._faces:
             state = chunk.read(u)
             fluxes = None if viscous is None else chunk.read(viscous)
             for rows, side, geometry in faces:
-                label, _, normal, _ = geometry
+                label, position, normal, _ = geometry
+                condition = self._conditions[label]
                 flow = quantities.flow(self.space.gas, _nodes(state, rows, side))
                 flux = np.zeros((len(normal), 9)) if fluxes is None else _nodes(fluxes, rows, side)
                 traction = -np.einsum("nml,nl->nm", flux[:, _TENSOR], normal)
                 heat_flux = _dot(flux[:, 6:], normal) + _dot(traction, flow["velocity"])
-                if self._slips[label]:  # as in the scheme, it takes neither shear nor heat
+                if condition.kind == "slip":  # as in the scheme, it takes neither shear nor heat
                     traction, heat_flux = _dot(traction, normal) * normal, 0 * heat_flux
+                elif condition.kind in ("wall", "heated_wall") and viscous is not None:
+                    # The scheme lets in the given flux, whatever the gradient at the wall.
+                    heat_flux = self._given_flux(condition, position, time)
+                    if condition.kind == "wall":  # q = R T g
+                        heat_flux = heat_flux * flow["pressure"] / flow["density"]
                 pressure = flow["pressure"] - self.settings.reference.pressure
                 yield Patch(*geometry, pressure, flow["temperature"], traction, heat_flux)
+
+    def _given_flux(self, wall: Boundary, position: NDArray, time: Real) -> NDArray:
+        data = wall.data or (0, 0, 0, 0)
+        if callable(data):
+            x, y, z = self.space.precision.array(position.T)
+            data = data(x, y, z, time)
+        return np.broadcast_to(np.asarray(data[3]).astype(float), len(position))[:, None]
 
 
 def _nodes(values: NDArray, rows: NDArray, side: int) -> NDArray:

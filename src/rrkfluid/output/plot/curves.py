@@ -69,11 +69,21 @@ def _groups(table: Columns, column: str | None) -> Iterator[tuple[str, NDArray]]
         yield literal(key) if isinstance(key, str) else f"{column} {key:.0f}", table[column] == key
 
 
+def _nonzero(table: Columns, titles: dict[str, str]) -> dict[str, str]:
+    """Leave out the panels of columns that are 0 throughout, such as w in 2D."""
+    return {column: title for column, title in titles.items() if table[column].any()} or titles
+
+
 def _each(
     table: Columns, titles: Mapping[str, str], across: str, by: str | None, **style: Any
 ) -> Figure:
     """A panel for each column in `titles`, with a curve for each value of the column `by`."""
     figure, places = panels(len(titles))
+    heading = [] if across == "time" else [f"t = {table['time'][0]:.6g}"]
+    if by == "boundary":
+        heading.insert(0, ", ".join(name for name, _ in _groups(table, by)))
+    if heading:
+        figure.suptitle(",  ".join(heading), fontweight="bold")
     for axes, (column, title) in zip(places, titles.items(), strict=True):
         for name, rows in _groups(table, by):
             x, y = table[across][rows], table[column][rows]
@@ -82,8 +92,6 @@ def _each(
                 x, y = np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan)
             _plot(axes, x, y, label=name, **style)
         label(axes, title, "t" if across == "time" else across)
-    if across != "time":
-        figure.suptitle(f"t = {table['time'][0]:.6g}", fontweight="bold")
     return figure
 
 
@@ -94,6 +102,7 @@ def forces(table: Columns) -> Figure:
         "pressure_drag_coefficient": "Drag coefficient, from pressure",
         "viscous_drag_coefficient": "Drag coefficient, from friction",
     }
+    titles = _nonzero(table, titles)
     figure = _each(table, titles, "time", "boundary")
     # An impulsive start would otherwise flatten the rest.
     time = table["time"]
@@ -115,7 +124,9 @@ def surface(table: Columns) -> Figure:
         [max(np.ptp(table[a][rows]) for _, rows in _groups(table, "boundary")) for a in "xyz"]
     )
     across = "xyz"[int(np.argmax(extents >= 0.01 * extents.max()))]
-    figure = _each(table, titles, across, "boundary", linestyle="", marker=".", markersize=4)
+    figure = _each(
+        table, _nonzero(table, titles), across, "boundary", linestyle="", marker=".", markersize=4
+    )
     for axes in figure.axes:
         axes.margins(x=0.03)
     return figure
@@ -139,7 +150,7 @@ def turbulence(table: Columns) -> Figure:
 MONITORS: dict[str, tuple[Callable[[Columns], Figure], bool]] = {
     "forces": (forces, False),
     "surface": (surface, True),
-    "probes": (lambda table: _each(table, _FLOW, "time", "probe"), False),
-    "lines": (lambda table: _each(table, _FLOW, "distance", "line"), True),
+    "probes": (lambda table: _each(table, _nonzero(table, _FLOW), "time", "probe"), False),
+    "lines": (lambda table: _each(table, _nonzero(table, _FLOW), "distance", "line"), True),
     "turbulence": (turbulence, False),
 }
