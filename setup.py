@@ -18,6 +18,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 SOURCES = Path("cython_kernels")
+HEADERS = Path("build", "include")
 X86 = sysconfig.get_platform().endswith("x86_64")
 
 # No -march=native, since one build must run on every node of a cluster. No -ffast-math, which
@@ -38,7 +39,7 @@ def extension(module, source, flags, depends):
         f"rrkfluid.kernels.{module}",
         [str(SOURCES / source)],
         depends=sorted(map(str, depends)),
-        include_dirs=[str(SOURCES)],
+        include_dirs=[str(SOURCES), str(HEADERS)],
         extra_compile_args=FLAGS + flags,
         libraries=["quadmath", "m"] if X86 and "quad" in module else ["m"],
     )
@@ -75,6 +76,14 @@ def make(target, inputs, settings, action):
     stamp.write_text(digest.hexdigest())
 
 
+def share_quadmath_header():
+    """Clang links GCC's libquadmath, but must not see the headers that lie beside its own."""
+    if X86 and shutil.which("gcc"):
+        header = subprocess.check_output(["gcc", "-print-file-name=include/quadmath.h"], text=True)
+        HEADERS.mkdir(exist_ok=True)
+        shutil.copyfile(header.strip(), HEADERS / "quadmath.h")
+
+
 class BuildKernels(build_ext):
     """Translates each Cython source once, and compiles its variants side by side."""
 
@@ -85,6 +94,7 @@ class BuildKernels(build_ext):
             super().run()
 
     def build_extensions(self):
+        share_quadmath_header()
         sources = [self.translate(ext) for ext in self.extensions]
         with ThreadPoolExecutor(self.parallel or os.cpu_count()) as pool:
             list(pool.map(self.compile, self.extensions, sources))
@@ -109,10 +119,6 @@ class BuildKernels(build_ext):
     def compile(self, ext, source):
         target = Path(self.get_ext_fullpath(ext.name))
         flags = ext.extra_compile_args
-        if "quadmath" in ext.libraries and shutil.which("gcc"):
-            # Clang links GCC's libquadmath, but does not look where its header is.
-            headers = subprocess.check_output(["gcc", "-print-file-name=include"], text=True)
-            flags = [*flags, "-idirafter", headers.strip()]
 
         def action():
             print(f"Compiling {ext.name}", flush=True)
