@@ -114,14 +114,14 @@ cdef inline void couple_fluxes(const Context* c, const Mortar* m, bint close,
 
 
 cdef vec dissipate_mortar(const Context* c, const Batch* batch, const Mortar* m,
-                          vec penalty) noexcept nogil:
+                          vec penalty, bint guarded) noexcept nogil:
     """Set both sides' rates to the interface dissipation, and return the entropy that it takes."""
     cdef Five* variables = m.h.state
     cdef Five* primitive = <Five*>m.h.gradient
     cdef const Node* node
     cdef const Normal* n
     cdef Five jump, other
-    cdef vec dissipated = splat(0)
+    cdef vec area, dissipated = splat(0)
     cdef int i
     for i in range(m.low.face_nodes):
         m.l.state[i] = entropy_variables(&c.gas, m.l.nodes + i)
@@ -134,13 +134,78 @@ cdef vec dissipate_mortar(const Context* c, const Batch* batch, const Mortar* m,
         other = choose5(less(splat(0), vmin(primitive[i].mass, primitive[i].energy)),
                         primitive[i], primitives(node))
         jump = minus5(variables[i], entropy_variables(&c.gas, node))
-        m.h.rate[i] = interface_dissipation(
-            &c.gas, plus5(primitives(node), other), jump, n.unit,
-            m.high.face_weights[i] * n.area, c.dissipation, c.penalised, penalty)
+        area = m.high.face_weights[i] * n.area
+        if guarded:
+            area *= 1 - m.h.shares[i]
+        m.h.rate[i] = interface_dissipation(&c.gas, plus5(primitives(node), other), jump, n.unit,
+                                            area, c.dissipation, c.penalised, penalty)
         dissipated += dot5(jump, m.h.rate[i])
     to_low(m, m.h.rate, m.l.rate)
     for i in range(m.low.face_nodes):
         m.l.rate[i] = minus5(zero5(), m.l.rate[i])
+    return dissipated
+
+
+cdef inline real overlap(const Mortar* m, long i, long j) noexcept nogil:
+    """The area that the subcells of H's node i and L's node j share, on the reference face."""
+    cdef long ha = m.high.count_a, la = m.low.count_a
+    cdef const real* lengths = m.along_a + ha * la
+    if ha == 1:
+        return 1
+    if m.high.count_b == 1:
+        return lengths[i * la + j]
+    return lengths[i % ha * la + j % la] * lengths[i // ha * la + j // la]
+
+
+cdef bint find_shares(const Context* c, const Mortar* m) noexcept nogil:
+    """Set Rusanov's share at H's nodes, and return whether any is above zero.
+
+    Between unequal degrees a face has one share, that of its worst pair of overlapping nodes.
+    """
+    cdef vec worst = splat(0)
+    cdef long i, j
+    if m.high == m.low:
+        for i in range(m.high.face_nodes):
+            m.h.shares[i] = robust_share(severity(&c.gas, m.h.nodes + i, m.l.nodes + i))
+            worst = vmax(worst, m.h.shares[i])
+        return some(less(splat(0), worst))
+    for i in range(m.high.face_nodes):
+        for j in range(m.low.face_nodes):
+            if overlap(m, i, j) != 0:
+                worst = vmax(worst, severity(&c.gas, m.h.nodes + i, m.l.nodes + j))
+    worst = robust_share(worst)
+    for i in range(m.high.face_nodes):
+        m.h.shares[i] = worst
+    return some(less(splat(0), worst))
+
+
+cdef vec guard_mortar(const Context* c, const Mortar* m) noexcept nogil:
+    """Swap a share of the entropy-conservative flux for Rusanov's; return the entropy it takes.
+
+    Rusanov's flux needs weights that are not negative, so it couples overlapping subcells. Between
+    unequal degrees both fluxes take the face's mean area vector: every node then loses and gains
+    the same vector, which keeps the metric identity. This uses up the sides' area vectors.
+    """
+    cdef Triple nothing = triple(splat(0), splat(0), splat(0))
+    cdef Triple mean = nothing, n
+    cdef Five flux
+    cdef vec dissipated = splat(0)
+    cdef long i, j
+    for i in range(m.high.face_nodes):
+        mean = axpy(splat(ratio(m.high.face_weights[i], 1 << (c.dim - 1))), m.h.vectors[i], mean)
+    for i in range(m.high.face_nodes):
+        if m.high != m.low:
+            m.h.vectors[i] = mean
+        m.h.vectors[i] = times(-2 * m.h.shares[i], m.h.vectors[i])
+        m.l.vectors[i] = nothing
+        for j in range(m.low.face_nodes):
+            if overlap(m, i, j) != 0:
+                n = times(splat(-2 * overlap(m, i, j)), m.h.vectors[i])
+                flux = rusanov_flux(&c.gas, m.h.nodes + i, m.l.nodes + j, n, vsqrt(dot(n, n)))
+                dissipated += entropy_taken(&c.gas, m.h.nodes + i, m.l.nodes + j, n, flux)
+                m.h.rate[i] = minus5(m.h.rate[i], flux)
+                m.l.rate[j] = plus5(m.l.rate[j], flux)
+    couple_fluxes(c, m, False, False)
     return dissipated
 
 
@@ -149,16 +214,17 @@ cdef void mortar_rates(Context* c, int number) noexcept nogil:
     cdef const FaceScales* scales = c.batch_scales + number
     cdef Mortar m = open_mortar(c, batch)
     cdef vec dissipated = splat(0)
-    cdef bint close
+    cdef bint close, guarded
     cdef int i
     gather_nodes(c, &batch.own, m.high, m.h.state, m.h.nodes)
     gather_nodes(c, &batch.other, m.low, m.l.state, m.l.nodes)
+    close = are_close(&m)
+    guarded = (c.shock_capturing or c.positivity) and find_shares(c, &m)
     if c.dissipation != NO_DISSIPATION:
-        dissipated = dissipate_mortar(c, batch, &m, scales.penalty)
+        dissipated = dissipate_mortar(c, batch, &m, scales.penalty, guarded)
     else:
         for i in range(m.high.face_nodes):
             m.h.rate[i] = m.l.rate[i] = zero5()
-    close = are_close(&m)
     if c.viscous:
         gather_stress(c, &batch.own, m.high, m.h.stress)
         gather_stress(c, &batch.other, m.low, m.l.stress)
@@ -167,6 +233,8 @@ cdef void mortar_rates(Context* c, int number) noexcept nogil:
         couple_fluxes(c, &m, True, False)
     else:
         couple_fluxes(c, &m, False, False)
+    if guarded:
+        dissipated += guard_mortar(c, &m)
     add(c.tallies + INTERFACE_DISSIPATION, c.weight * scales.share * dissipated)
     scatter_rate(c, &batch.own_target, m.high, m.h.rate)
     scatter_rate(c, &batch.other_target, m.low, m.l.rate)

@@ -107,3 +107,4 @@ cdef struct FaceWork:
     Four variables[MAX_FACE]
     Gradient gradient[MAX_FACE]
     Triple vectors[MAX_FACE]
+    vec shares[MAX_FACE]
