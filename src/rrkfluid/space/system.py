@@ -50,6 +50,7 @@ class FlowSystem:
         #: Any rank may raise this. The next totals carry the largest, at no further collective.
         self.signal = 0.0
         self._local, self._kernels = local, space.residual.kernels
+        self._limits = space.scheme.shock_capturing or space.scheme.positivity
         self._span: Real = 0
         self._last: Trial | None = None
         self._in_cache: Trial | None = None
@@ -93,6 +94,7 @@ class FlowSystem:
             first / gamma,
             second / (gamma * gamma),
             limited=limited > 0,
+            inequality=self._limits,
         )
 
     def local_root(self, u: PETSc.Vec, delta: PETSc.Vec, lower: Real, upper: Real) -> Real | None:

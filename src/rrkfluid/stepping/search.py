@@ -68,6 +68,33 @@ def find_root(
         gamma, at = trial, assess(trial)
 
 
+def find_dissipative(
+    assess: Callable[[Real], Assessment], gamma: Real, at: Assessment, low: Real, epsilon: float
+) -> Real:
+    """Return a γ in [low, 1] at which r was seen not to be positive, or else −inf.
+
+    This is for a step in which a limiter acts. The limiter takes entropy of its own, so r need
+    have no root near 1, and its derivatives are only a guide.
+    """
+    if gamma != 1:
+        gamma = gamma / gamma
+        at = assess(gamma)
+    overshoot = 1.25
+    while True:
+        move = (gamma - low) / 2 + 0.01
+        if at.physical:
+            g = at.remainder / gamma + at.slope
+            if g <= epsilon * at.magnitude:
+                return gamma
+            g_1 = (at.remainder_1 - at.remainder / gamma) / gamma
+            if g_1 > 0:
+                move = overshoot * g / g_1 + epsilon
+        if gamma <= low:
+            return -math.inf
+        gamma, overshoot = max(gamma - move, low), 4 * overshoot
+        at = assess(gamma)
+
+
 def _model_step(
     gamma: Real, at: Assessment, g: Real, g_1: Real, epsilon: float
 ) -> tuple[Real, bool]:

@@ -13,7 +13,7 @@ from rrkfluid.precision import Real
 from rrkfluid.stepping.control import Controller, Landings, fit_step, in_precision
 from rrkfluid.stepping.program import DELTA, ERROR
 from rrkfluid.stepping.registers import Registers
-from rrkfluid.stepping.search import find_root, only_rounding_left
+from rrkfluid.stepping.search import find_dissipative, find_root, only_rounding_left
 from rrkfluid.stepping.settings import ErrorControl, Stepping
 from rrkfluid.stepping.system import Assessment, System, Trial
 
@@ -241,12 +241,22 @@ class Stepper:
             root = self._registers.system.local_root(u, delta, low, high)
             return -math.inf if root is None else root
 
-        def assess_at(gamma: Real) -> Assessment:
-            self.counters.reductions += 1
-            return assess(Trial(u, delta, gamma, True))
+        limited = first.limited
 
-        hybrid = self.settings.solver == "hybrid"
-        return find_root(assess_at, guess, first, (low, high), epsilon, hybrid)
+        def assess_at(gamma: Real) -> Assessment:
+            nonlocal limited
+            self.counters.reductions += 1
+            at = assess(Trial(u, delta, gamma, True))
+            limited = limited or at.limited
+            return at
+
+        if not limited:
+            hybrid = self.settings.solver == "hybrid"
+            root = find_root(assess_at, guess, first, (low, high), epsilon, hybrid)
+            excess_is_negative = root == math.inf and first.inequality
+            if not (limited or excess_is_negative):
+                return root
+        return find_dissipative(assess_at, guess, first, low, epsilon)
 
     def _accept(self, gamma: Real, estimate: Real) -> Step:
         dt, counters = self._dt, self.counters

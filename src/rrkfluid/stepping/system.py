@@ -47,7 +47,8 @@ class Assessment(NamedTuple):
     remainder_2: Real  # B''(γ)
     # Set by a system whose B' and B'' are only estimates: a root then needs |r| seen below this.
     rounding: Real | None = None
-    limited: bool = False  # a limiter has changed a stage
+    limited: bool = False  # a limiter changes u + γδ, and B includes what that does to η
+    inequality: bool = False  # r < 0 will do where r = 0 cannot be had
 
 
 class System(Protocol):
