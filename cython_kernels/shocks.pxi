@@ -98,14 +98,18 @@ cdef vec modal_decay(Context* c, const Element* e) noexcept nogil:
 
 
 cdef vec blending_factor(Context* c, const Element* e, vec spread) noexcept nogil:
-    """α for each cell, given the range of its ln ρ and ln β."""
+    """α for each cell, given the range of its ln ρ and ln β.
+
+    It rises smoothly from 0 at a quarter of the threshold to 1/2 at 7/4 of it. More than 1/2 smears
+    shocks, and makes α so steep a function of the state that it limits the time step.
+    """
     cdef vec excess
     # ρP stays within 1.5 · spread of its middle, which bounds the energy of all modes but the mean.
     if every(less(3 * spread * spread, splat(0.25 * e.threshold))):
         return splat(0)
     excess = (modal_decay(c, e) - 0.25 * e.threshold) * ratio(1, 1.5 * e.threshold)
     excess = vmin(vmax(excess, splat(0)), splat(1))
-    return excess * excess * (3 - 2 * excess)
+    return 0.5 * excess * excess * (3 - 2 * excess)
 
 
 cdef vec subcell_volume(Context* c, const Block* block, const Element* e, vec share) noexcept nogil:
