@@ -1,0 +1,62 @@
+"""Mesh files through the command, and a small version of the tutorial."""
+
+import csv
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+
+def last_row(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))[-1]
+
+
+def options_in(text):
+    lines = (line.partition("#")[0].split() for line in text.splitlines())
+    return {words[0]: Path(words[1]).name for words in lines if words}
+
+
+def test_the_tutorial_shows_the_files_as_they_are(repository):
+    page = (repository / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"```\w*\n(.*?)```", page, re.DOTALL)
+    geometry, options = (next(b for b in blocks if b.startswith(s)) for s in ("Transf", "-dm_"))
+    assert (repository / "meshes" / "cylinder.geo").read_text().endswith(geometry)
+    assert options_in(options) == options_in((repository / "configs" / "cylinder.opts").read_text())
+
+
+def test_drag_of_a_cylinder(run_rrkfluid, run_python, repository, tmp_path):
+    """A coarser and shorter run than the tutorial's, at Mach 0.25, so its drag is a little high."""
+    constants = {"around": 3, "outward": 10, "growth": 1.55, "far": 40}
+    run_python(
+        *("-c", "import gmsh, sys; gmsh.initialize(sys.argv, False, run=True); gmsh.finalize()"),
+        *("-2", repository / "meshes" / "cylinder.geo", "-o", "small.msh"),
+        *(word for pair in constants.items() for word in ("-setnumber", *pair)),
+    )
+    run_rrkfluid(
+        *("-options_file", repository / "configs" / "cylinder.opts", "-output_dir", "run"),
+        *("-dm_plex_filename", "small.msh", "-mach", 0.25, "-ts_max_time", 30),
+    )
+    forces = last_row(tmp_path / "run" / "forces.csv")
+    drag = float(forces["drag_coefficient"])
+    assert 1.50 < drag < 1.54 * 1.05  # The published range is 1.50 to 1.54.
+    assert drag == pytest.approx(1.603, abs=0.003)  # Recorded.
+    assert abs(float(forces["lift_coefficient"])) < 1e-6
+
+
+def test_a_refined_file_runs_on_three_ranks(run_rrkfluid, repository, tmp_path):
+    options = ("-options_file", repository / "configs" / "cylinder.opts", "-dm_refine", 1)
+    report = run_rrkfluid(*options, "-mesh_info", ranks=3).stdout
+    assert "960 quadrilaterals" in report and "cylinder: 32 faces, length 3.1416" in report
+    assert not list(tmp_path.iterdir())
+    run_rrkfluid(*options, "-ts_max_steps", 2, "-output_dir", "run", ranks=3)
+    summary = json.loads((tmp_path / "run" / "summary.json").read_text())
+    assert summary["volume"] == pytest.approx(float(re.search(r"volume +(\S+)", report)[1]))
+
+
+def test_a_truncated_file_gives_one_message(run_rrkfluid, repository, tmp_path):
+    (tmp_path / "cut.msh").write_bytes((repository / "meshes" / "cylinder.msh").read_bytes()[:9000])
+    result = run_rrkfluid("-dm_plex_filename", "cut.msh", "-bc_default", "slip", ranks=3, status=2)
+    assert result.stderr.count("cut.msh: The file is truncated") == 1
+    assert "Traceback" not in result.stderr
