@@ -38,7 +38,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         for degree in (2, 3, 4, 5):
             coarser = None
-            for cells in (2, 4, 8, 16):
+            for cells in (2, 4, 8):
                 with rrkfluid.Simulation(
                     "-quiet -overwrite",
                     case=__file__,

@@ -1,7 +1,9 @@
 """The flow solver for scripts and notebooks."""
 
+import atexit
 import csv
 import os
+import weakref
 from collections.abc import Sequence
 from pathlib import Path
 from time import perf_counter
@@ -49,11 +51,10 @@ class Simulation:
         world = environment.start()
         from rrkfluid.parallel import on_root
         from rrkfluid.problem.request import resolve
-        from rrkfluid.run.failure import all_ranks_fail
+        from rrkfluid.run.failure import abort_on_uncaught, all_ranks_fail
         from rrkfluid.run.loop import Run
 
         self._comm = world if comm is None else comm
-        self._closed = False
         if isinstance(case, str | os.PathLike):
             options, case = {"case": case, **options}, None
 
@@ -68,6 +69,12 @@ class Simulation:
             request = resolve(self._comm, on_root(self._comm, read), case)
             request.options.refuse(["help", "version", "mesh_info"], "it is for the command only")
             self._run = Run(self._comm, request, began)
+        # PETSc crashes at exit on a time stepper that was never destroyed. Ranks collect their
+        # garbage at different moments, so with several the simulation lives until then.
+        self._close = weakref.finalize(self, self._run.close)
+        if self._comm.size > 1:
+            atexit.register(self.close)
+            abort_on_uncaught()
 
     def run(self, until: float | None = None) -> dict[str, Any]:
         """Step to the end time, or to `until` in its place, and return the run's summary.
@@ -130,12 +137,11 @@ class Simulation:
 
     def close(self) -> None:
         """Free the memory, and let go of the results folder."""
-        if not self._closed:
-            self._closed = True
-            self._run.close()
+        self._close()
+        atexit.unregister(self.close)
 
     def _require_open(self) -> None:
-        if self._closed:
+        if not self._close.alive:
             raise InputError("The simulation is closed. Make this call inside its `with` block.")
 
     def __enter__(self) -> "Simulation":

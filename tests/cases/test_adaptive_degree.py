@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from rrkfluid.space.element import element
 
 import rrkfluid
 from rrkfluid.adaptivity.indicator import tails
+from rrkfluid.space.element import element
 
 MOVING = (
     "-quiet -case vortex -dm_plex_box_faces 20,10 -dm_plex_box_lower -8,-8 "

@@ -25,7 +25,7 @@ def test_couette_flow_converges_at_full_order(degree, solve, repository):
 
 def test_a_source_sustains_the_manufactured_solution(solve, repository):
     case = repository / "examples/manufactured.py"
-    assert order(solve, [(6, 6), (12, 12)], case=case, ts_max_time=0.2) > 3.7
+    assert order(solve, [(12, 12), (24, 24)], case=case, ts_max_time=0.2) > 3.7
 
 
 def test_a_steady_source_accelerates_the_gas(solve):
@@ -40,17 +40,21 @@ def test_sutherlands_law_bends_the_couette_profile(solve):
 
     def position(v):
         def viscosity(v):
-            temperature = 1 + 0.72 * 0.4 * 9 / 2 * v * (1 - v)
+            temperature = 1 + 0.72 * 0.4 * 4 / 2 * v * (1 - v)
             return temperature**1.5 / (temperature + 0.4)
 
         return quad(viscosity, 0, v)[0] / quad(viscosity, 0, 1)[0]
 
     case = {"initial": lambda x, y, z, flow: (1, 0, x, 0, flow.pressure)}
     case["wall_velocity_xmax"] = 0, 1, 0
-    options = "-mach 3 -reynolds 5 -sutherland 0.4 -bc_default isothermal -ts_max_time 6 -cfl 1"
-    fields = solve(options, case=case, dm_plex_box_faces=2, degree=5).fields
-    assert np.abs(fields["v"] - fields["x"]).max() > 5e-3
-    assert [position(v) for v in fields["v"]] == pytest.approx(fields["x"], abs=5e-5)
+    options = "-mach 2 -reynolds 5 -sutherland 0.4 -bc_default isothermal -ts_max_time 8 -cfl 1"
+    errors = []
+    for cells in (2, 4):
+        fields = solve(options, case=case, dm_plex_box_faces=cells).fields
+        error = [position(v) for v in fields["v"]] - fields["x"]
+        errors.append((fields["weight"] @ error**2) ** 0.5)
+    assert errors[1] < errors[0] / 8
+    assert errors[1] < np.abs(fields["v"] - fields["x"]).max() / 50  # a constant viscosity's error
 
 
 @pytest.mark.parametrize("given", ["option", "function"])
@@ -144,6 +148,31 @@ def test_the_public_names_all_load():
     assert all(callable(getattr(rrkfluid, name)) for name in rrkfluid.__all__)
     with pytest.raises(rrkfluid.InputError, match="nearest is -degree;"):
         rrkfluid.Simulation(case="sod", degre=2)
+
+
+def test_a_script_may_leave_simulations_open_and_catch_their_failures(run_python):
+    script = """
+import rrkfluid
+rrkfluid.Simulation(case="sod", ts_max_steps=1, output_dir="a").run()
+kept = rrkfluid.Simulation(case="sod", ts_max_steps=1, output_dir="a", overwrite=True)
+kept.run()
+try:
+    with rrkfluid.Simulation("-case blast_waves -positivity off -shock_capturing off") as failing:
+        failing.run()
+except rrkfluid.RunError as error:
+    print(error)
+"""
+    assert "Cannot continue" in run_python("-c", script).stdout
+
+
+def test_an_exception_on_one_rank_of_a_script_ends_all(run_python):
+    script = """
+import rrkfluid
+simulation = rrkfluid.Simulation(case="sod")
+assert simulation.fields()["cell"].min() == 0
+simulation.run()
+"""
+    assert "AssertionError" in run_python("-c", script, ranks=2, status=1, timeout=60).stderr
 
 
 @pytest.mark.mpi

@@ -125,7 +125,7 @@ def test_results_are_not_overwritten_unless_asked(command, results):
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_failing_run_says_when_where_and_what_to_try(ranks, run_rrkfluid, results):
-    options = "-case circular_sod -dm_plex_box_faces 10,10 -shock_capturing off -positivity off"
+    options = "-case double_mach -dm_plex_box_faces 8,2 -shock_capturing off -positivity off"
     error = run_rrkfluid(*options.split(), "-output_dir", "out", ranks=ranks, status=1).stderr
     assert error.count("Cannot continue at t = ") == 1 and "Traceback" not in error
     assert "-positivity" in error and "cell" in error

@@ -13,7 +13,7 @@ options = {
     "rod_cells": ((4, 7, 9, 8), "cells along a side of the rod, ahead, behind, and to each side"),
     "rod_layers": (0, "cells along the rod; 0 makes the flow 2D"),
     "rod_extent": ((3, 6, 4, 2), "the domain ahead of the rod, behind, to each side, and along it"),
-    "rod_disturbance": (0.01, "the size of the smooth disturbance that starts a 3D wake"),
+    "rod_disturbance": (0.01, "the size of the smooth disturbance that makes the wake unsteady"),
 }
 defaults = {
     "mach": 1.5,
@@ -34,9 +34,7 @@ def mesh(flow):
 
 def initial(x, y, z, flow):
     density, u, v, w, pressure = flow.free_stream
-    if flow.dim == 3:
-        # Two waves along the span, just behind the rod, leave the wake no symmetry to keep.
-        phase = 2 * flow.pi * z / (flow.upper[2] - flow.lower[2])
-        size = flow.rod_disturbance * flow.speed * np.exp(-2 * ((x - 1.5) ** 2 + y * y))
-        v, w = v + size * np.cos(2 * phase + 1), w + size * np.sin(phase)
-    return density, u, v, w, pressure
+    # A puff just behind the rod, in two waves along its span, leaves the wake no symmetry to keep.
+    puff = flow.rod_disturbance * flow.speed * np.exp(-2 * ((x - 1.5) ** 2 + y * y))
+    phase = 2 * flow.pi * z / (flow.upper[2] - flow.lower[2] or 1)
+    return density, u, v + puff * np.cos(2 * phase + 1), w + puff * np.sin(phase), pressure

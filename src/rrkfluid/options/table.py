@@ -283,7 +283,13 @@ GROUPS: dict[str, list[Option]] = {
 }
 
 OPTIONS = {option.name: option for group in GROUPS.values() for option in group}
-ALIASES = {"ts_time_step": "ts_dt", "ts_final_time": "ts_max_time", "ts_max_step_rejections": "ts_max_reject", "h": "help", "reference_center": "reference_centre"}
+ALIASES = {
+    "ts_time_step": "ts_dt",
+    "ts_final_time": "ts_max_time",
+    "ts_max_step_rejections": "ts_max_reject",
+    "h": "help",
+    "reference_center": "reference_centre",
+}
 
 #: PETSc's options that the help mentions. Any other that PETSc reads works too.
 PETSC_OPTIONS = {

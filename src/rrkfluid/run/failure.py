@@ -48,6 +48,12 @@ def abort_if_parallel(comm: MPI.Intracomm, error: BaseException) -> None:
     _abort(comm, f"rrkfluid: unexpected error on rank {comm.rank}\n{details}")
 
 
+def abort_on_uncaught() -> None:
+    """Make an exception that a script does not catch end the job, and not just its own rank."""
+    if sys.excepthook is sys.__excepthook__:
+        sys.excepthook = lambda kind, error, trace: abort_if_parallel(MPI.COMM_WORLD, error)
+
+
 def _all_arrive(comm: MPI.Intracomm) -> bool:
     arrived = comm.Ibarrier()
     deadline = time.monotonic() + _PATIENCE

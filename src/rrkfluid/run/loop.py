@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import traceback
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from time import perf_counter
@@ -246,6 +247,7 @@ class Run:
 
     def _failed(self, error: Exception) -> RunError:
         """Keep what the run has reached, and return the error to report."""
+        traceback.clear_frames(error.__traceback__)  # they would keep PETSc's objects past `close`
         try:
             self.problem.functions.check(self.comm)
         except InputError as mistake:
