@@ -1,4 +1,4 @@
-"""The error and the CPU time of adaptive degree against uniform degree 6, on a vortex in a large box.
+"""The error and CPU time of adaptive degree against uniform degree 6, on a vortex in a large box.
 
     python examples/adaptive_vortex.py [options for both runs]
 

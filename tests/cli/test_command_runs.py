@@ -101,6 +101,16 @@ def test_the_written_options_repeat_the_run(options, command, results, tmp_path,
     assert results("second").options == results("first").options
 
 
+def test_boundaries_that_differ_only_in_case_can_be_told_apart(command, tmp_path):
+    (tmp_path / "flow.py").write_text(
+        "from rrkfluid.mesh import TensorGrid\n"
+        "initial = 1, 0, 0, 0, 1\n"
+        "mesh = TensorGrid([[0, 1]], None, {'End': lambda x, y, z: x, 'end': lambda x, y, z: 1})\n"
+    )
+    printed = command("-case flow.py -ts_max_steps 0 -bc_End slip -BC_end wall").stdout
+    assert "End slip" in printed and "end wall" in printed
+
+
 def test_a_restart_needs_no_other_option(command, results):
     options = "-case viscous_shock -dm_plex_box_faces 4 -degree 2 -ts_max_time 0.02"
     command(f"{options} -output_dir whole")

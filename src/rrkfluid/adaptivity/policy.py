@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from rrkfluid.adaptivity.indicator import spread, wanted_degrees
+from rrkfluid.mesh import Mesh
 from rrkfluid.space import Space
 
 #: A face between unequal degrees can cost an order of accuracy, and the flow moves on between two
@@ -36,10 +38,11 @@ class Adaptivity:
         wrong, nodes = mesh.comm.allreduce(np.array([wrong, ((degrees + 1) ** mesh.dim).sum()]))
         return degrees if wrong or nodes < (1 - _SAVING) * space.nodes else None
 
-    def interval(self, dim: int, stable_step: float, dt: float) -> int:
-        """Return the steps until the next look.
+    def interval(self, mesh: Mesh, stable_step: float, dt: float) -> int:
+        """Return the steps until the next look. Collective.
 
         The stable step is 2h / (dim p (p + 1) (|u| + c)), which gives the time to cross a cell.
         """
-        crossing = stable_step * dim * self.high * (self.high + 1) / 2
+        degree = mesh.comm.allreduce(int(mesh.degree.max(initial=1)), MPI.MAX)
+        crossing = stable_step * mesh.dim * degree * (degree + 1) / 2
         return self.steps or max(1, round(min(crossing / dt, 1e6)))

@@ -91,7 +91,7 @@ class PetscOptions:
 
     @contextmanager
     def last_read(self) -> Iterator[None]:
-        """Surround the creation of the last of PETSc's objects. No option may be unread after it."""
+        """Surround the creation of PETSc's last objects. No option may be unread after it."""
         from petsc4py import PETSc
 
         try:

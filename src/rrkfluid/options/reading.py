@@ -152,8 +152,8 @@ def _split(text: str, source: Source) -> Iterator[_Word]:
 
 def _canonical(name: str) -> str:
     """Names are in lower case, with `_` for `-`, except in the name of a boundary."""
-    if plain(name[:3]) in ("bc_", "bc-"):
-        return "bc_" + unicodedata.normalize("NFC", name[3:]).lower()
+    if plain(name[:3]) in ("bc_", "bc-") and plain(name[3:]) != "default":
+        return "bc_" + unicodedata.normalize("NFC", name[3:])
     return plain(name).replace("-", "_")
 
 

@@ -196,7 +196,11 @@ GROUPS: dict[str, list[Option]] = {
             "ts_atol", _NOT_NEGATIVE, "absolute tolerance", "1e-4", needs=("ts_adapt_type basic",)
         ),
         Option("ts_adapt_dt_max", POSITIVE, "the longest step", needs=("ts_adapt_type basic",)),
-        Option("ts_max_reject", integer(0, 100), "retries in a row before the run fails", "10"),
+        Option(
+            "ts_max_reject",
+            integer(0, 100),
+            "retries in a row before the run fails: 10, or 30 with -positivity",
+        ),
         Option(
             "ts_max_time",
             number(least=0, infinite=True),

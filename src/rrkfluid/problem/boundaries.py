@@ -65,9 +65,11 @@ class Conditions:
     def _find(self, setting: Setting, typed: str) -> str | None:
         """Return the mesh's spelling, or None where a case's default is for another mesh."""
         name = find_name(typed, self._names)
-        for_another = typed in SIDES or self._options["dm_plex_filename"] is not None
+        for_another = typed.lower() in SIDES or self._options["dm_plex_filename"] is not None
         if name is None and not (setting.source.is_case and for_another):
-            guess = nearest(typed, [*(known.lower() for known in self._names), "default"], 0.5)
+            guess = nearest(
+                typed.lower(), [*(known.lower() for known in self._names), "default"], 0.5
+            )
             raise setting.error(
                 f"the mesh has no boundary '{typed}'. It has {listing(self._names) or 'none'}."
                 + (f" Did you mean {guess}?" if guess else "")
@@ -82,7 +84,7 @@ class Conditions:
         if UNNAMED in missing:
             what += f" ('{UNNAMED}' is the faces in no physical group)"
         raise InputError(
-            f"There is no condition for {what}. Add -bc_{quoted(missing[0].lower())} KIND, or "
+            f"There is no condition for {what}. Add -bc_{quoted(missing[0])} KIND, or "
             f"-bc_default KIND for all that have none. The kinds are {', '.join(KINDS)}:OTHER."
         )
 

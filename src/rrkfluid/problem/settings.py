@@ -80,6 +80,9 @@ def stepping(comm: MPI.Intracomm, options: Options, flow: Flow) -> Stepping:
     low, high = options["ts_relaxation_window"]
     if not low < 1 < high:
         raise options.error("ts_relaxation_window", "the window must have 1 inside it")
+    retries = options["ts_max_reject"]
+    if retries is None:  # a start with a jump of many decades needs a far shorter first step
+        retries = 30 if options["positivity"] else 10
     end = flow.ts_max_time
     if end is None and options["ts_max_steps"] is None:
         options.settle("ts_max_time", "1")
@@ -92,7 +95,7 @@ def stepping(comm: MPI.Intracomm, options: Options, flow: Flow) -> Stepping:
         window=(float(low), float(high)),
         max_time=None if end == math.inf else end,
         max_steps=options["ts_max_steps"],
-        max_retries=options["ts_max_reject"],
+        max_retries=retries,
         output_interval=options["output_interval"] or None,
     )
     settings.require_explicit()

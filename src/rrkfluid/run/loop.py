@@ -95,11 +95,9 @@ class Run:
         with problem.calling_the_case():
             system.measure(self.driver.time, u)
             problem.try_functions(self.current, self.driver.time)
-        self._first_entropy = system.totals.entropy
-        self._next_look = 0
-        if saved:
-            self._next_look = saved["next_look"]
-            self._first_entropy = problem.flow.number(saved["first_entropy"])
+        saved = saved or {}
+        self._first_entropy = problem.flow.number(saved.get("first_entropy", system.totals.entropy))
+        self._next_look = saved.get("next_look", 0)
         self.results = Results(folder, output, system, u, options.text(), self._save, checkpoint)
         cleanup.callback(self.results.close)
 
@@ -118,6 +116,8 @@ class Run:
         adaptivity, space, u = self.problem.adaptivity, self.current.space, self.current.u
         if adaptivity is None or (degrees := adaptivity.new_degrees(space, u)) is None:
             return None
+        needed = self.problem.memory_needed(replace(space.mesh, degree=degrees))
+        memory.require(self.comm, needed, "the new degrees")
         moved = transfer(space, u, degrees)
         new = self.problem.discretise(moved.mesh)
         moved.write(new.space, new.u)
@@ -137,7 +137,7 @@ class Run:
             self.results.follow(new.system, new.u)
             old.destroy()
         stable = self.current.system.stable_step(self.current.u)
-        interval = adaptivity.interval(self.problem.flow.dim, stable, float(driver.wanted_step()))
+        interval = adaptivity.interval(self.current.space.mesh, stable, float(driver.wanted_step()))
         self._next_look = driver.counters.steps + interval
 
     def _save(self) -> dict[str, Any]:
