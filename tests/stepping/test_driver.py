@@ -212,3 +212,17 @@ def test_petsc_monitors_see_the_relaxed_time(capfd):
     printed = capfd.readouterr().out
     assert f"1 TS dt 0.5 time {steps[0].time:g}" in printed and steps[0].time != 0.5
     assert "method ssp22: order 2" in printed
+
+
+def test_error_that_is_kept_until_exit_does_not_crash(run_python, repository):
+    script = """
+from test_driver import RunError, Stepping, lattice
+with lattice(Stepping(max_time=1)) as (driver, system, _):
+    system.physical_until = -1
+    try:
+        driver.run()
+    except RunError as error:
+        kept = error
+print(kept)
+"""
+    assert "not physical" in run_python("-c", script, cwd=repository / "tests/stepping").stdout

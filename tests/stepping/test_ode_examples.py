@@ -30,3 +30,19 @@ def test_first_example_of_the_manual(repository):
     names = {}
     exec(code[1], names)
     assert abs(names["solution"].entropy - names["solution"].entropy[0]).max() < 1e-13
+
+
+def test_ts_that_is_never_destroyed_does_not_crash_at_exit(run_python):
+    script = """
+import rrkfluid
+from petsc4py import PETSc
+u = PETSc.Vec().createMPI(4)
+u.set(1)
+ts = PETSc.TS().create()
+ts.setRHSFunction(eval("lambda ts, t, u, out: u.copy(out)", {}))  # no cycle through these globals
+ts.setMaxSteps(2)
+rrkfluid.relax(ts, PETSc.Vec.sum, eval("lambda u, out: out.set(1)", {}))
+ts.solve(u)
+print(ts.getStepNumber())
+"""
+    assert run_python("-c", script).stdout.strip() == "2"

@@ -121,5 +121,8 @@ class Driver(Stepper):
 
     def destroy(self) -> None:
         super().destroy()
+        # A traceback can keep the TS alive until Python has gone, when a Python type would crash.
+        if self._ts:
+            self._ts.setType(PETSc.TS.Type.EULER)
         self._ts.destroy()
         self._stand_in.destroy()

@@ -1,8 +1,10 @@
 """Relaxation for a user's own petsc4py TS."""
 
+import atexit
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
+from weakref import WeakValueDictionary
 
 from numpy.typing import NDArray
 from petsc4py import PETSc
@@ -17,6 +19,16 @@ from rrkfluid.stepping.stepper import Counters, Step, Stepper
 from rrkfluid.stepping.tableau import Tableau
 
 _DEFAULT_TOLERANCE = 1e-4  # PETSc's
+
+_handles: "WeakValueDictionary[int, PETSc.TS]" = WeakValueDictionary()
+
+
+@atexit.register
+def _keep_alive() -> None:
+    """PETSc 3.18 would free a TS that is alive now after Python has gone, and crash in its type."""
+    for ts in list(_handles.values()):
+        if ts:
+            ts.incRef()
 
 
 def relax(
@@ -48,6 +60,7 @@ def relax(
     context = RelaxedTS(settings, entropy, entropy_gradient)
     ts.setType(PETSc.TS.Type.PYTHON)
     ts.setPythonContext(context)
+    _handles[id(ts)] = ts
     ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
     return context
 
@@ -100,7 +113,7 @@ class RelaxedTS:
     destroy = reset
 
     def step(self, ts: PETSc.TS) -> None:
-        self._ts = ts
+        self._ts = _handles[id(ts)] = ts  # a traceback may keep this handle too
         try:
             stepper = self._stepper_for(ts)
             stepper.run_stages()
