@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from rrkfluid import environment
 from rrkfluid.errors import InputError, RunError
 from rrkfluid.options import reading
+from rrkfluid.options.petsc import start_arguments
 from rrkfluid.options.reading import Setting, Source
 from rrkfluid.options.values import NUMBER, BadValue
 
@@ -48,7 +49,7 @@ class Simulation:
         **options: Any,
     ) -> None:
         began = perf_counter()
-        world = environment.start()
+        world = environment.start(lambda _: start_arguments([]))
         from rrkfluid.parallel import on_root
         from rrkfluid.problem.request import resolve
         from rrkfluid.run.failure import abort_on_uncaught, all_ranks_fail

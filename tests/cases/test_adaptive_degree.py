@@ -65,7 +65,34 @@ def test_ranks_restarts_and_averages_change_nothing(shared_tmp_path, comm):
     _, again, continued, _ = run(options, None, restart=shared_tmp_path / "parts")
     assert np.array_equal(again["density"], last["density"])
     assert np.array_equal(continued["entropy"], history["entropy"])
+    averages = sorted((shared_tmp_path / "whole").glob("averages*.vtu"))
+    assert averages
+    for path in averages:
+        assert path.read_bytes() == (shared_tmp_path / "parts" / path.name).read_bytes()
 
     if comm.size > 1:
         alone = run(options, shared_tmp_path / str(comm.rank), comm=comm.Split(comm.rank))[1]
         assert alone["density"] == pytest.approx(last["density"], abs=1e-11)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("cells", [2, 90])
+def test_the_load_is_evened_out_with_the_state_intact(cells, shared_tmp_path, comm):
+    """All cells start on one rank at degree 1, and a wave then enters from the left."""
+
+    def farfield(x, y, z, t):
+        return 1 + 0.1 * np.sin(20 * np.maximum(t - x / 3, 0)) ** 6, 3, 0, 0, 1
+
+    options = "-quiet -degree 1 -degree_adapt 1,6 -bc_default farfield -ts_max_time 0.1"
+    with rrkfluid.Simulation(
+        f"{options} -petscpartitioner_type gather -dm_plex_box_faces {cells}",
+        case={"exact": farfield, "farfield": farfield},
+        output_dir=shared_tmp_path,
+    ) as simulation:
+        summary = simulation.run()
+        own = simulation.fields()["degree"]
+    assert comm.allreduce(own.max(initial=0), op=max) == 6
+    if cells > comm.size:
+        assert summary["error_linf"] < 1e-5
+        load = comm.allgather((own + 4).sum())
+        assert max(load) < 1.15 * np.mean(load)

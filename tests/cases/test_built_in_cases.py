@@ -64,3 +64,14 @@ def test_the_shock_of_the_double_mach_reflection_moves_at_mach_10(solve):
     speed = np.hypot(run.fields["u"], run.fields["v"])[shocked]
     assert 8 * (10 - speed) == pytest.approx(1.4 * 10)
     assert run.fields["pressure"][shocked] == pytest.approx(1 + 1.4 * 10 * speed)
+
+
+def test_the_vortex_has_images_only_across_periodic_sides(solve):
+    def velocities_at_the_sides(options):
+        fields = solve(f"-case vortex -dm_plex_box_faces 3,3 -ts_max_steps 0 {options}").fields
+        return [fields["v"][abs(fields["x"] - x) < 1e-9] - 0.5**0.5 for x in (-5, 5)]
+
+    left, right = velocities_at_the_sides("")
+    assert right == pytest.approx(left, abs=1e-15) and abs(left).max() > 1e-5
+    left, right = velocities_at_the_sides("-bc_default exact")
+    assert right == pytest.approx(-left, abs=1e-15)

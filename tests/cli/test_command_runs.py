@@ -117,6 +117,14 @@ def test_a_restart_needs_no_other_option(command, results):
     command(f"{options} -output_dir parts -ts_max_steps 3")
     command("-restart parts")
     assert results("parts").text == results("whole").text
+    assert "-ts_max_time" in command("-restart parts").stderr
+
+
+def test_a_closed_pipe_does_not_end_the_run(run_rrkfluid, results):
+    process = run_rrkfluid.start("-case", "sod", "-ts_max_steps", 5, "-output_dir", "out")
+    process.stdout.close()
+    assert (process.stderr.read(), process.wait(60)) == ("", 0)
+    assert results("out").summary["steps"] == 5
 
 
 def test_the_wall_time_limit_ends_with_a_checkpoint(command, results):

@@ -18,10 +18,13 @@ defaults = {
 
 
 def _offset(x, t, flow, axis):
-    """Return the distance along an axis from the nearest periodic image of the centre."""
+    """Return the distance along an axis from the centre, or from its nearest periodic image."""
     period = flow.upper[axis] - flow.lower[axis]
     offset = x - flow.velocity[axis] * t
-    return offset - period * np.rint(np.asarray(offset / period, float))
+    if not flow.periodic[axis]:
+        return offset
+    # Both copies of a node on a periodic side take the same image, whatever their rounding.
+    return offset - period * np.floor(np.asarray(offset / period, float) + 0.5 + 1e-13)
 
 
 def exact(x, y, z, t, flow):

@@ -41,7 +41,8 @@ def _is_plain(name: str) -> bool:
 
 def start_arguments(settings: Iterable[Setting]) -> list[str]:
     """Return PETSc's command line: it reads options such as `-info` only as it starts."""
-    arguments: list[str] = []
+    # PETSc's handler would abort on a closed pipe, and on a hang-up even under nohup.
+    arguments = ["-no_signal_handler"]
     for setting in settings:
         name = setting.name
         ours = name in OPTIONS or name in ALIASES or name.startswith("bc_")

@@ -30,6 +30,8 @@ class Flow:
     dim: int
     lower: tuple[Real, ...]
     upper: tuple[Real, ...]
+    #: For x, y and z, whether the mesh is periodic that way. `mesh` cannot know this yet.
+    periodic: tuple[bool, ...]
 
     def __init__(self, options: Options) -> None:
         self._options = options

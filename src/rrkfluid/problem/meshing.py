@@ -114,10 +114,12 @@ def least_size(options: Options, shape: Description | Outline) -> tuple[int, int
 
 
 def set_bounds(flow: Flow, mesh: Mesh) -> None:
-    """Tell the flow the mesh's dimension and bounding box. Collective."""
+    """Tell the flow the mesh's dimension, periodic axes and bounding box. Collective."""
     nodes = mesh.nodes.reshape(-1, 3)
     bounds = np.array([nodes.min(axis=0, initial=math.inf), -nodes.max(axis=0, initial=-math.inf)])
     mesh.comm.Allreduce(MPI.IN_PLACE, bounds, MPI.MIN)
     flow.dim = mesh.dim
+    axes = {int(np.argmax(np.abs(pair.shift))) for pair in mesh.periodic}
+    flow.periodic = tuple(axis in axes for axis in range(3))
     flow.lower = tuple(map(flow.number, bounds[0].tolist()))
     flow.upper = tuple(map(flow.number, (-bounds[1]).tolist()))

@@ -13,8 +13,9 @@ from rrkfluid.mesh import Description, Mesh, Outline, build_mesh, read_mesh
 from rrkfluid.precision import Real
 from rrkfluid.problem import memory, meshing, settings
 from rrkfluid.problem.boundaries import Conditions
+from rrkfluid.problem.case import STATE
 from rrkfluid.problem.flow import Flow
-from rrkfluid.problem.functions import Functions
+from rrkfluid.problem.functions import Function, Functions
 from rrkfluid.problem.request import Request
 from rrkfluid.space import FlowSystem, Space, memory_needed
 
@@ -45,7 +46,9 @@ class Problem:
         self.stepping = settings.stepping(comm, self.options, self.flow)
         self.adaptivity = settings.adaptivity(self.options)
         self.exact = self.functions.get("exact")
-        self._initial = self.functions.get("initial") or self.exact
+        self._initial = Function(
+            self.functions, "initial" if "initial" in self.case.names else "exact", STATE
+        )
         self._source = self.functions.get("source")
         self._curved = False
 

@@ -181,6 +181,11 @@ class Run:
         if checkpoint:
             rows["restart"] = f"{checkpoint.path}, step {checkpoint.step}, t = {checkpoint.time:g}"
         self._console.say(header(self.problem, self.current.space, rows))
+        if checkpoint and (limit := driver.finished()):
+            self._console.warn(
+                f"The checkpoint has reached -ts_max_{limit}, which counts from the first start. "
+                "Raise it to go on."
+            )
 
     def _ask_to_stop(self, code: int) -> None:
         self._request = max(self._request, code)
