@@ -18,5 +18,5 @@ Recombine Surface{1:2};
 Physical Curve("inlet") = {1, 5};
 Physical Curve("top") = {2, 4};
 Physical Curve("outlet") = {7};
-Physical Curve("wall") = {3};
+Physical Curve("wedge") = {3};
 Physical Surface("fluid") = {1:2};

@@ -326,7 +326,7 @@ def test_a_damaged_file_gives_a_message_or_a_mesh(comm, tmp_path, version, binar
     [
         ("cylinder", 2, 240, np.pi * (50**2 - 0.25), "cylinder far"),
         ("forward_step", 2, 1008, 2.52, "inlet outlet top step"),
-        ("double_mach", 2, 2304, 4, "inlet top outlet wall"),
+        ("double_mach", 2, 2304, 4, "inlet top outlet wedge"),
         ("rod", 3, 5492, 712, "rod farfield"),
     ],
 )
