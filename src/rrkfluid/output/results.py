@@ -71,7 +71,8 @@ class Results:
         self._line = functools.partial(history.history_line, system.precision)
         columns = {monitor.file: ("step", "time", *monitor.columns) for monitor in self._monitors}
         self._records = Records(folder, columns, self._line)  # only rank 0 opens them
-        self._failure: RunError | None = None
+        #: Only the text: a traceback would keep PETSc objects alive on one rank alone.
+        self._failure = ""
         self._row: tuple[Any, ...] | str = ""  # of the history, at this step
         self._longest = {"snapshot": 0.0, "checkpoint": 0.0}
         #: The step at which each thing was last written.
@@ -132,7 +133,7 @@ class Results:
             if perf_counter() > self._next_flush:
                 self._flush_alone()
         if totals.signal >= WRITE_FAILED:
-            raise self._comm.bcast(self._failure)
+            raise RunError(self._comm.bcast(self._failure))
         if self._sampled and step % self._settings.sample_steps == 0:
             self._sample()
         if time >= self._next_snapshot:
@@ -166,7 +167,7 @@ class Results:
             try:
                 self._records.flush()
             except RunError as error:
-                self._failure, self._system.signal = error, WRITE_FAILED
+                self._failure, self._system.signal = str(error), WRITE_FAILED
         self._next_flush = perf_counter() + _FLUSH_SECONDS
 
     def _flush_together(self, sync: bool = False) -> None:
