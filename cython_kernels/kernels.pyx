@@ -223,15 +223,15 @@ cdef class Kernels:
         return self.c.failed, self.trial.failed, self.trial.limited
 
     def local_root(self, u, delta, lower, upper):
-        """Return the least root of a cell, at most `upper`; and whether a cell has none."""
+        """Return the least root of a cell, at most `upper`; and whether a cell may fail there."""
         cdef const Five* q = <Five*>start_of_vector(u)
         cdef const Five* d = <Five*>start_of_vector(delta)
         cdef real gamma = self.real_of(upper), least = self.real_of(lower)
-        cdef long b, node, rootless = 0
+        cdef long b, node, doubtful = 0
         for b in range(self.c.blocks):
             node = self.c.block[b].node
-            gamma = lower_to_roots(&self.c, b, q + node, d + node, gamma, least, &rootless)
-        return self.number_of(gamma), rootless > 0
+            gamma = lower_to_roots(&self.c, b, q + node, d + node, gamma, least, &doubtful)
+        return self.number_of(gamma), doubtful > 0
 
     def repairable(self, u, delta, gamma):
         """Return whether scaling towards the mean can give every cell its inequality at γ."""

@@ -25,34 +25,42 @@ cdef vec cell_excess(Context* c, int b, const Five* u, const Five* delta, vec ga
 
 
 cdef real lower_to_roots(Context* c, int b, const Five* u, const Five* delta, real gamma,
-                         real lower, long* rootless) noexcept nogil:
-    """Return the least of γ and the block's roots. Cells with none above `lower` are counted."""
-    cdef Remainder r
-    cdef vec high = splat(gamma), low = splat(lower)
+                         real lower, long* doubtful) noexcept nogil:
+    """Return the least of γ and the block's roots above `lower`.
+
+    By convexity a cell's inequality holds at every γ below its root. `doubtful` is set where that
+    argument fails: a cell has no such root, or the positivity limiter has changed its r.
+    """
+    cdef Remainder r, at_lower
+    cdef vec high = splat(gamma), low = splat(lower), guess = high
     cdef vec excess = cell_excess(c, b, u, delta, high, &r)
-    cdef vec guess, newton, rounding
+    cdef vec newton, rounding, margin
     cdef mask searching = less(splat(0), excess), hopeless, above
     cdef int _
+    doubtful[0] |= some(r.limited)
     if not some(searching):
         return gamma
-    hopeless = searching & less(splat(0), cell_excess(c, b, u, delta, low, &r))
-    rootless[0] += some(hopeless)
+    hopeless = searching & less(splat(0), cell_excess(c, b, u, delta, low, &at_lower))
+    doubtful[0] |= some(hopeless | at_lower.limited)
     searching &= ~hopeless
     low = choose(searching, low, high)
-    guess = high
     rounding = entropy_rounding(c, b)
     for _ in range(200):
-        if not some(searching):
-            break
-        excess = cell_excess(c, b, u, delta, guess, &r)
         above = less(splat(0), excess)
         high = choose(searching & above, guess, high)
         low = choose(searching & ~above, guess, low)
-        searching &= (above | less(excess, -2 * rounding)) & less(8 * EPSILON * high, high - low)
-        # Newton's step on r/γ, which is nearly linear, aimed inside the accepted band.
-        newton = guess * (1 - (excess + rounding) / (r.first - r.value))
+        # Where B is not far above the rounding of η, that alone would leave the root so loose that
+        # it depended on the order of the cells, and so on the number of ranks.
+        margin = vmin(rounding, 1e-10 * vabs(r.value))
+        searching &= (above | less(excess, -2 * margin)) & less(8 * EPSILON * high, high - low)
+        if not some(searching):
+            break
+        # Newton's step on excess/γ, which is nearly linear, aimed inside the accepted band.
+        newton = guess * (1 - (excess + margin) / (r.first - r.value + rounding))
         guess = choose(r.physical & less(low, newton) & less(newton, high), newton,
                        0.5 * (low + high))
+        excess = cell_excess(c, b, u, delta, guess, &r)
+        doubtful[0] |= some(r.limited)
     return -largest(-low)
 
 

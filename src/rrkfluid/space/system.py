@@ -98,12 +98,16 @@ class FlowSystem:
         )
 
     def local_root(self, u: PETSc.Vec, delta: PETSc.Vec, lower: Real, upper: Real) -> Real | None:
-        """Cells with no root above `lower` are scaled towards their means by `advance`."""
-        root, rootless = self._kernels.local_root(u, delta, lower, upper)
-        _, (negative, rootless) = reduce(self.comm, self.precision, (), (-root, rootless))
+        """Return the least root of a cell, or None if the step must be retried.
+
+        A cell with no root above `lower` sets no bound. `advance` scales it towards its mean until
+        its inequality holds, and counts it as limited; the step is retried if that cannot suffice.
+        """
+        root, doubtful = self._kernels.local_root(u, delta, lower, upper)
+        _, (negative, doubtful) = reduce(self.comm, self.precision, (), (-root, doubtful))
         # When no cell bounds γ, the equations give no reason to stretch the step.
         gamma = -negative if -negative < upper else self.precision.number(1)
-        if rootless > 0:
+        if doubtful > 0:
             failed = not self._kernels.repairable(u, delta, gamma)
             if reduce(self.comm, self.precision, (), (failed,))[1][0] > 0:
                 return None
