@@ -135,8 +135,7 @@ cdef void boundary_gradients(Context* c, int number) noexcept nogil:
     for i in range(e.face_nodes):
         n = c.normals + batch.normal + batch.curved * i
         set_primitive(&c.gas, face.state[i], face.nodes)
-        face.gradient[i] = add_outer(
+        face.gradient[i] = outer(
             times(e.face_weights[i] * n.area, n.unit),
-            boundary_jump(&c.gas, batch.kind, face.nodes, c.boundary_data[batch.data + i], n.unit),
-            zero_gradient())
+            boundary_jump(&c.gas, batch.kind, face.nodes, c.boundary_data[batch.data + i], n.unit))
     scatter_gradient(c, &batch.own_target, e, face.gradient)

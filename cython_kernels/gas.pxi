@@ -241,6 +241,12 @@ cdef inline Gradient add_outer(Triple n, Four w, Gradient g) noexcept nogil:
     return g
 
 
+cdef inline Gradient outer(Triple n, Four w) noexcept nogil:
+    cdef Gradient g
+    g.x, g.y, g.z = times4(n.x, w), times4(n.y, w), times4(n.z, w)
+    return g
+
+
 cdef inline Gradient zero_gradient() noexcept nogil:
     cdef Gradient g
     g.x = g.y = g.z = zero4()

@@ -11,6 +11,7 @@ include "vector.pxi"
 include "gas.pxi"
 include "tables.pxi"
 include "traces.pxi"
+include "prefetch.pxi"
 include "volume.pxi"
 include "shocks.pxi"
 include "faces.pxi"
@@ -108,7 +109,8 @@ cdef class Kernels:
         e.nodes = points * e.face_nodes
         e.steps[0], e.steps[1], e.steps[2] = 1, points, points * points
         e.derivative = <real*>start_of(operators["derivative"])
-        e.weak = <real*>start_of(operators["weak"])
+        e.weak_even = <real*>start_of(operators["weak_even"])
+        e.weak_odd = <real*>start_of(operators["weak_odd"])
         e.skew = <real*>start_of(operators["skew"])
         e.modal = <real*>start_of(operators["modal"])
         e.face_weights = <real*>start_of(operators["face_weights"])
@@ -173,33 +175,17 @@ cdef class Kernels:
         """Keep what follows out of the step's sums, or count it again."""
         self.c.tallies = self.step_tallies + (TALLIES if aside else 0)
 
-    def face_gradients(self, int first, int last):
-        cdef int i
-        for i in range(first, last):
-            if self.c.batch[i].kind == INTERIOR:
-                mortar_gradients(&self.c, i)
-            else:
-                boundary_gradients(&self.c, i)
-
-    def cell_stresses(self, int first, int last):
+    def stresses(self, int first, int last):
         cdef int i
         for i in range(first, last):
             block_gradients(&self.c, self.order[i], False)
 
-    def cell_velocity_gradients(self, int first, int last):
+    def velocity_gradients(self, int first, int last):
         cdef int i
         for i in range(first, last):
             block_gradients(&self.c, self.order[i], True)
 
-    def face_rates(self, int first, int last):
-        cdef int i
-        for i in range(first, last):
-            if self.c.batch[i].kind == INTERIOR:
-                mortar_rates(&self.c, i)
-            else:
-                boundary_rates(&self.c, i)
-
-    def cell_rates(self, int first, int last):
+    def rates(self, int first, int last):
         cdef int i
         for i in range(first, last):
             block_stage(&self.c, self.order[i], &self.stage)

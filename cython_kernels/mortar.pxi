@@ -43,27 +43,89 @@ cdef inline void apply_along(const real* matrix, long rows, long columns, long r
     for o in range(outer):
         for r in range(rows):
             for i in range(inner):
-                total = zero5()
-                for k in range(columns):
+                total = times5(splat(matrix[r * row_step]), source[i])
+                for k in range(1, columns):
                     total = axpy5(splat(matrix[r * row_step + k * column_step]),
-                                  source[(o * columns + k) * inner + i], total)
-                target[(o * rows + r) * inner + i] = total
+                                  source[k * inner + i], total)
+                target[0] = total
+                target += 1
+        source += columns * inner
+
+
+cdef inline void interpolate(const Mortar* m, const Five* low, Five* high, long la) noexcept nogil:
+    cdef long ha = m.high.count_a
+    if m.high.count_b == 1:
+        apply_along(m.along_a, ha, la, la, 1, low, high, 1, 1)
+    else:
+        apply_along(m.along_a, ha, la, la, 1, low, m.l.spare, la, 1)
+        apply_along(m.along_a, ha, la, la, 1, m.l.spare, high, 1, ha)
 
 
 cdef void to_high(const Mortar* m, const Five* low, Five* high) noexcept nogil:
     """high = (I ⊗ I) low."""
-    cdef Five* between = <Five*>m.l.gradient
-    cdef long ha = m.high.count_a, hb = m.high.count_b, la = m.low.count_a, lb = m.low.count_b
-    apply_along(m.along_a, ha, la, la, 1, low, between, lb, 1)
-    apply_along(m.along_b, hb, lb, lb, 1, between, high, 1, ha)
+    if m.high == m.low:
+        memcpy(high, low, m.high.face_nodes * sizeof(Five))
+    elif m.low.count_a == 3:
+        interpolate(m, low, high, 3)
+    elif m.low.count_a == 4:
+        interpolate(m, low, high, 4)
+    elif m.low.count_a == 5:
+        interpolate(m, low, high, 5)
+    else:
+        interpolate(m, low, high, m.low.count_a)
+
+
+cdef inline void project(const Mortar* m, const Five* high, Five* low, long ha) noexcept nogil:
+    cdef long la = m.low.count_a
+    if m.high.count_b == 1:
+        apply_along(m.along_a, la, ha, 1, la, high, low, 1, 1)
+    else:
+        apply_along(m.along_a, la, ha, 1, la, high, m.l.spare, 1, ha)
+        apply_along(m.along_a, la, ha, 1, la, m.l.spare, low, la, 1)
 
 
 cdef void to_low(const Mortar* m, const Five* high, Five* low) noexcept nogil:
     """low = (I ⊗ I)ᵀ high."""
-    cdef Five* between = <Five*>m.l.gradient
-    cdef long ha = m.high.count_a, hb = m.high.count_b, la = m.low.count_a, lb = m.low.count_b
-    apply_along(m.along_b, lb, hb, 1, lb, high, between, 1, ha)
-    apply_along(m.along_a, la, ha, 1, la, between, low, lb, 1)
+    if m.high == m.low:
+        memcpy(low, high, m.high.face_nodes * sizeof(Five))
+    elif m.high.count_a == 4:
+        project(m, high, low, 4)
+    elif m.high.count_a == 5:
+        project(m, high, low, 5)
+    elif m.high.count_a == 6:
+        project(m, high, low, 6)
+    else:
+        project(m, high, low, m.high.count_a)
+
+
+cdef void couple_linear(const Mortar* m) noexcept nogil:
+    """Apply C to the values in each side's `state`, by sum factorisation.
+
+    Afterwards each side's `state` holds its own values times its weights, and its `coupled` the sum
+    over the other side's nodes. On a flat face, that is all that the viscous terms need.
+    """
+    cdef int i
+    to_high(m, m.l.state, m.h.coupled)
+    for i in range(m.high.face_nodes):
+        m.h.state[i] = times5(splat(m.high.face_weights[i]), m.h.state[i])
+        m.h.coupled[i] = times5(splat(m.high.face_weights[i]), m.h.coupled[i])
+    to_low(m, m.h.state, m.l.coupled)
+    for i in range(m.low.face_nodes):
+        m.l.state[i] = times5(splat(m.low.face_weights[i]), m.l.state[i])
+
+
+cdef void flat_viscous_fluxes(const Mortar* m) noexcept nogil:
+    cdef Triple half = plus(m.h.vectors[0], m.l.vectors[0])
+    cdef int i
+    for i in range(m.high.face_nodes):
+        m.h.state[i] = massless(flux_through(m.h.stress + i, half))
+    for i in range(m.low.face_nodes):
+        m.l.state[i] = massless(flux_through(m.l.stress + i, half))
+    couple_linear(m)
+    for i in range(m.high.face_nodes):
+        m.h.rate[i] = plus5(m.h.rate[i], plus5(m.h.state[i], m.h.coupled[i]))
+    for i in range(m.low.face_nodes):
+        m.l.rate[i] = minus5(m.l.rate[i], plus5(m.l.state[i], m.l.coupled[i]))
 
 
 cdef bint are_close(const Mortar* m) noexcept nogil:
@@ -117,7 +179,7 @@ cdef vec dissipate_mortar(const Context* c, const Batch* batch, const Mortar* m,
                           vec penalty, bint guarded) noexcept nogil:
     """Set both sides' rates to the interface dissipation, and return the entropy that it takes."""
     cdef Five* variables = m.h.state
-    cdef Five* primitive = <Five*>m.h.gradient
+    cdef Five* primitive = m.h.coupled
     cdef const Node* node
     cdef const Normal* n
     cdef Five jump, other
@@ -228,6 +290,9 @@ cdef void mortar_rates(Context* c, int number) noexcept nogil:
     if c.viscous:
         gather_stress(c, &batch.own, m.high, m.h.stress)
         gather_stress(c, &batch.other, m.low, m.l.stress)
+        if not batch.curved:
+            flat_viscous_fluxes(&m)
+    if c.viscous and batch.curved:
         couple_fluxes(c, &m, close, True)
     elif close:
         couple_fluxes(c, &m, True, False)
@@ -240,23 +305,15 @@ cdef void mortar_rates(Context* c, int number) noexcept nogil:
     scatter_rate(c, &batch.other_target, m.low, m.l.rate)
 
 
-cdef void mortar_gradients(Context* c, int number) noexcept nogil:
-    """Σ_j C_ij n_ij (w_j − w_i)/2. A pair gives the same term to both of its nodes."""
-    cdef const Batch* batch = c.batch + number
-    cdef Mortar m = open_mortar(c, batch)
+cdef void curved_lifts(const Mortar* m) noexcept nogil:
+    """A pair of nodes gives the same term to both."""
     cdef long ha, hb, la, lb, i, j
     cdef real across, coupling
     cdef Triple half
     cdef Four jump
     cdef Gradient total
-    gather_state(c, &batch.own, m.high, m.h.state)
-    gather_state(c, &batch.other, m.low, m.l.state)
     for i in range(m.high.face_nodes):
-        m.h.variables[i] = viscous_variables(&c.gas, m.h.state[i])
-        m.h.gradient[i] = zero_gradient()
-    for j in range(m.low.face_nodes):
-        m.l.variables[j] = viscous_variables(&c.gas, m.l.state[j])
-        m.l.gradient[j] = zero_gradient()
+        m.h.gradient[i] = m.l.gradient[i] = zero_gradient()
     for hb in range(m.high.count_b):
         for lb in range(m.low.count_b):
             across = m.along_b[hb * m.low.count_b + lb]
@@ -272,9 +329,36 @@ cdef void mortar_gradients(Context* c, int number) noexcept nogil:
                     j = lb * m.low.count_a + la
                     half = times(splat(coupling * (across * m.high.face_weights[i])),
                                  plus(m.h.vectors[i], m.l.vectors[j]))
-                    jump = minus4(m.l.variables[j], m.h.variables[i])
+                    jump = without_mass(minus5(m.l.state[j], m.h.state[i]))
                     total = add_outer(half, jump, total)
                     m.l.gradient[j] = add_outer(half, jump, m.l.gradient[j])
                 m.h.gradient[i] = total
+
+
+cdef void flat_lifts(const Mortar* m) noexcept nogil:
+    cdef Triple half = plus(m.h.vectors[0], m.l.vectors[0])
+    cdef int i
+    couple_linear(m)
+    for i in range(m.high.face_nodes):
+        m.h.gradient[i] = outer(half, without_mass(minus5(m.h.coupled[i], m.h.state[i])))
+    for i in range(m.low.face_nodes):
+        m.l.gradient[i] = outer(half, without_mass(minus5(m.l.state[i], m.l.coupled[i])))
+
+
+cdef void mortar_gradients(Context* c, int number) noexcept nogil:
+    """Σ_j C_ij n_ij (w_j − w_i)/2."""
+    cdef const Batch* batch = c.batch + number
+    cdef Mortar m = open_mortar(c, batch)
+    cdef int i
+    gather_state(c, &batch.own, m.high, m.h.state)
+    gather_state(c, &batch.other, m.low, m.l.state)
+    for i in range(m.high.face_nodes):
+        m.h.state[i] = massless(viscous_variables(&c.gas, m.h.state[i]))
+    for i in range(m.low.face_nodes):
+        m.l.state[i] = massless(viscous_variables(&c.gas, m.l.state[i]))
+    if batch.curved:
+        curved_lifts(&m)
+    else:
+        flat_lifts(&m)
     scatter_gradient(c, &batch.own_target, m.high, m.h.gradient)
     scatter_gradient(c, &batch.other_target, m.low, m.l.gradient)

@@ -76,12 +76,35 @@ cdef void apply_update(const Update* update, const vec* f, long first, long coun
         combine(update, f, first, count, update.terms)
 
 
+cdef void expect_stage(Context* c, const Block* block, const Stage* stage) noexcept nogil:
+    """Name the memory that the rest of this block and the start of the next will touch."""
+    cdef const Update* update
+    cdef long first = 5 * <long>block.node, count = 5 * c.elements[block.points].nodes
+    cdef int i, j
+    expect_next_block(c, block, c.dim * c.elements[block.points].face_nodes)
+    if c.viscous:
+        expect(c, <vec*>(c.stress + block.node), 9 * c.elements[block.points].nodes)
+    for i in range(stage.count):
+        update = &stage.updates[i]
+        expect(c, update.target + first, count)
+        for j in range(update.terms):
+            expect(c, update.sources[j] + first, count)
+    if stage.trial != NULL:
+        expect(c, <vec*>stage.trial.u + first, count)
+
+
 cdef void block_stage(Context* c, int b, const Stage* stage) noexcept nogil:
     cdef const Block* block = c.block + b
     cdef const Element* e = c.elements + block.points
-    cdef vec spread = load_block(c, b, e)
-    cdef vec blend = splat(0)
+    cdef vec spread, blend = splat(0)
     cdef int i
+    for i in range(block.first_batch, block.last_batch):
+        if c.batch[i].kind == INTERIOR:
+            mortar_rates(c, i)
+        else:
+            boundary_rates(c, i)
+    spread = load_block(c, b, e)
+    expect_stage(c, block, stage)
     if c.shock_capturing:
         blend = c.active[b] * blending_factor(c, e, spread)
         c.blending[b] = blend
@@ -89,7 +112,7 @@ cdef void block_stage(Context* c, int b, const Stage* stage) noexcept nogil:
             add(c.tallies + INTERFACE_DISSIPATION, c.weight * subcell_volume(c, block, e, blend))
     inviscid_volume(c, block, e, 1 - blend, every(within_series(spread)))
     if c.viscous:
-        viscous_volume(c, block, e)
+        viscous_volume(c, block)
     face_terms(c, b, e)
     finish_rates(c, b, e)
     for i in range(stage.count):

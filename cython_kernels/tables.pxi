@@ -8,6 +8,7 @@ cdef enum:
     MAX_FACE = 267      # 16², and some more, so that scratch arrays fall in different cache sets
     MAX_UPDATES = 8
     MAX_TERMS = 32
+    MAX_STREAMS = 12
 
 cdef enum:  # how a side of a block gets its face terms
     BUFFERED = 0    # from a batch of faces, through the buffer
@@ -65,6 +66,10 @@ cdef struct Block:
     int node            # first node
     int curved          # 1 if the metrics differ from node to node, 0 if one set serves all
     int metric          # first set of metrics
+    int normals         # that its sides have, from the first side's on
+    int first_batch     # the batches to compute just before this block
+    int last_batch
+    int next            # the block after this one in the order of execution
     Side sides[6]
 
 # Faces of one kind, one in each lane. `own` is the side of higher degree, or the only side.
@@ -97,7 +102,8 @@ cdef struct Element:
     int nodes
     int steps[3]
     const real* derivative      # D
-    const real* weak            # Q
+    const real* weak_even       # Qᵀ on the sums of nodes m and p − m, for the first half of rows
+    const real* weak_odd        # and on their differences
     const real* skew            # Q − Qᵀ
     const real* modal           # from nodal values to orthonormal Legendre coefficients
     const real* face_weights
@@ -108,6 +114,12 @@ cdef struct Element:
 cdef struct Sum:
     vec total
     vec lost
+
+# Memory that is about to be needed, fetched `piece` bytes at a time.
+cdef struct Stream:
+    const char* next
+    const char* end
+    long piece
 
 cdef struct Context:
     Gas gas
@@ -145,6 +157,9 @@ cdef struct Context:
     Node* own
     Five* rate
     vec* work
+    int streams
+    int pieces
+    Stream stream[MAX_STREAMS]
     # The stage at hand.
     const Five* state
     real weight

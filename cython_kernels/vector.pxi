@@ -102,6 +102,10 @@ cdef inline vec dot4(Four a, Four b) noexcept nogil:
     return dot(a.momentum, b.momentum) + a.energy * b.energy
 
 
+cdef inline Four plus4(Four a, Four b) noexcept nogil:
+    return four(plus(a.momentum, b.momentum), a.energy + b.energy)
+
+
 cdef inline Four minus4(Four a, Four b) noexcept nogil:
     return four(minus(a.momentum, b.momentum), a.energy - b.energy)
 
@@ -118,6 +122,14 @@ cdef inline Five five(vec mass, Triple momentum, vec energy) noexcept nogil:
     cdef Five f
     f.mass, f.momentum, f.energy = mass, momentum, energy
     return f
+
+
+cdef inline Five massless(Four f) noexcept nogil:
+    return five(splat(0), f.momentum, f.energy)
+
+
+cdef inline Four without_mass(Five f) noexcept nogil:
+    return four(f.momentum, f.energy)
 
 
 cdef inline Five zero5() noexcept nogil:
@@ -149,8 +161,8 @@ cdef inline Five choose5(mask m, Five a, Five b) noexcept nogil:
                 choose(m, a.energy, b.energy))
 
 
-cdef inline Five plus_four(Five a, Four b) noexcept nogil:
-    return five(a.mass, plus(a.momentum, b.momentum), a.energy + b.energy)
+cdef inline Five axpy_four(vec s, Four a, Five b) noexcept nogil:
+    return five(b.mass, axpy(s, a.momentum, b.momentum), s * a.energy + b.energy)
 
 
 cdef inline Five minus_four(Five a, Four b) noexcept nogil:

@@ -53,30 +53,25 @@ cdef inline Gradient add_direction(const Context* c, const Block* block, const E
     return theta
 
 
-cdef void block_gradients(Context* c, int b, bint velocity_only) noexcept nogil:
-    """Set the block's part of c.stress to F, or to the rows of ∇u if `velocity_only`."""
-    cdef const Block* block = c.block + b
-    cdef const Element* e = c.elements + block.points
-    cdef const Five* q = c.state + block.node
+cdef inline vec node_gradients(Context* c, const Block* block, long n, int dim,
+                               bint velocity_only) noexcept nogil:
+    """Set the stresses from w in c.rate and the sides' jumps, and return Σ W J θ·F."""
+    cdef const Element* e = c.elements + n
+    cdef const Four* w = <Four*>c.rate
     cdef Stress* stress = c.stress + block.node
-    cdef Four* w = <Four*>c.rate
     cdef Gradient theta
     cdef Triple u, dx, dy, dz
     cdef vec temperature, scale, local, dissipated = splat(0)
-    cdef long n = e.points, i, j, k, node
-    for node in range(e.nodes):
-        w[node] = viscous_variables(&c.gas, q[node])
-    for i in range(2 * c.dim):
-        if block.sides[i].mode != BUFFERED:
-            side_jumps(c, block, e, i, w)
-    node = 0
-    for k in range(e.count_b):
-        for j in range(e.count_a):
+    cdef long i, j, k, node = 0
+    for k in range(n if dim > 2 else 1):
+        for j in range(n if dim > 1 else 1):
+            fetch_pieces(c)
+            fetch_next_faces(c, c.block + block.next, j, k)
             for i in range(n):
                 theta = add_direction(c, block, e, n, 0, 1, i, k * n + j, node, w, zero_gradient())
-                if c.dim > 1:
+                if dim > 1:
                     theta = add_direction(c, block, e, n, 1, n, j, k * n + i, node, w, theta)
-                if c.dim > 2:
+                if dim > 2:
                     theta = add_direction(c, block, e, n, 2, n * n, k, j * n + i, node, w, theta)
                 temperature = splat(-1) / w[node].energy
                 u = times(temperature, w[node].momentum)
@@ -93,29 +88,99 @@ cdef void block_gradients(Context* c, int b, bint velocity_only) noexcept nogil:
                     stress[node] = viscous_flux(&c.gas, u, temperature, theta, scale, &local)
                     dissipated += e.weights[node] * local
                 node += 1
+    return dissipated
+
+
+cdef void block_gradients(Context* c, int b, bint velocity_only) noexcept nogil:
+    """Set the block's part of c.stress to F, or to the rows of ∇u if `velocity_only`."""
+    cdef const Block* block = c.block + b
+    cdef const Element* e = c.elements + block.points
+    cdef const Five* q = c.state + block.node
+    cdef Four* w = <Four*>c.rate
+    cdef vec dissipated
+    cdef long n = e.points, i
+    for i in range(block.first_batch, block.last_batch):
+        if c.batch[i].kind == INTERIOR:
+            mortar_gradients(c, i)
+        else:
+            boundary_gradients(c, i)
+    for i in range(e.nodes):
+        w[i] = viscous_variables(&c.gas, q[i])
+    for i in range(2 * c.dim):
+        if block.sides[i].mode != BUFFERED:
+            side_jumps(c, block, e, i, w)
+    expect_next_block(c, block, e.face_nodes)
+    expect(c, <vec*>(c.stress + c.block[block.next].node),
+           9 * c.elements[c.block[block.next].points].nodes)
+    # A constant count of nodes unrolls the derivatives.
+    if c.dim < 3 or velocity_only or not 3 <= n <= 8:
+        dissipated = node_gradients(c, block, n, c.dim, velocity_only)
+    elif n == 3:
+        dissipated = node_gradients(c, block, 3, 3, False)
+    elif n == 4:
+        dissipated = node_gradients(c, block, 4, 3, False)
+    elif n == 5:
+        dissipated = node_gradients(c, block, 5, 3, False)
+    elif n == 6:
+        dissipated = node_gradients(c, block, 6, 3, False)
+    elif n == 7:
+        dissipated = node_gradients(c, block, 7, 3, False)
+    else:
+        dissipated = node_gradients(c, block, 8, 3, False)
     add(c.tallies + VISCOUS_DISSIPATION, choose(real_cells(c, b), c.weight * dissipated, splat(0)))
 
 
-cdef void viscous_volume(Context* c, const Block* block, const Element* e) noexcept nogil:
-    """rate −= Σ_l Q_lᵀ (a_l·F)."""
+cdef inline void divergence_lines(Context* c, const Block* block, long n) noexcept nogil:
+    """Q changes sign when both of its indices are reflected. So a line's even and odd parts each
+    take a quarter of the matrix."""
+    cdef const Element* e = c.elements + n
     cdef const Stress* stress = c.stress + block.node
-    cdef Four flux[MAX_POINTS]
-    cdef Four total
+    cdef const Triple* metric
+    cdef Five* rate
+    cdef Four even[MAX_POINTS]
+    cdef Four odd[MAX_POINTS]
+    cdef Four near, far, from_even, from_odd
     cdef Trace lines
-    cdef long n = e.points, direction, step, a, b, first, node, i, m
+    cdef vec weight
+    cdef long half = (n + 1) // 2, direction, step, metric_step, a, b, first, i, m
     for direction in range(c.dim):
         lines = side_trace(e, 2 * direction)
         step = e.steps[direction]
+        metric_step = 3 * block.curved * step
         for b in range(e.count_b):
             for a in range(e.count_a):
                 first = a * lines.step_a + b * lines.step_b
-                for m in range(n):
-                    node = first + m * step
-                    flux[m] = flux_through(stress + node, times(
-                        splat(e.face_weights[b * e.count_a + a]),
-                        c.metrics[3 * (block.metric + block.curved * node) + direction]))
-                for i in range(n):
-                    total = times4(splat(e.weak[i]), flux[0])
-                    for m in range(1, n):
-                        total = axpy4(splat(e.weak[m * n + i]), flux[m], total)
-                    c.rate[first + i * step] = minus_four(c.rate[first + i * step], total)
+                metric = c.metrics + 3 * (block.metric + block.curved * first) + direction
+                rate, weight = c.rate + first, splat(e.face_weights[b * e.count_a + a])
+                for m in range(half):
+                    i = n - 1 - m
+                    near = flux_through(stress + first + m * step, metric[m * metric_step])
+                    far = flux_through(stress + first + i * step, metric[i * metric_step])
+                    even[m], odd[m] = plus4(near, far), minus4(near, far)
+                for i in range(half):
+                    from_even = times4(splat(e.weak_even[i * half]), even[0])
+                    from_odd = times4(splat(e.weak_odd[i * half]), odd[0])
+                    for m in range(1, half):
+                        from_even = axpy4(splat(e.weak_even[i * half + m]), even[m], from_even)
+                        from_odd = axpy4(splat(e.weak_odd[i * half + m]), odd[m], from_odd)
+                    m = n - 1 - i
+                    rate[i * step] = axpy_four(-weight, plus4(from_odd, from_even), rate[i * step])
+                    if m != i:
+                        rate[m * step] = axpy_four(-weight, minus4(from_odd, from_even),
+                                                   rate[m * step])
+
+
+cdef void viscous_volume(Context* c, const Block* block) noexcept nogil:
+    """rate −= Σ_l Q_lᵀ (a_l·F)."""
+    if block.points == 3:
+        divergence_lines(c, block, 3)
+    elif block.points == 4:
+        divergence_lines(c, block, 4)
+    elif block.points == 5:
+        divergence_lines(c, block, 5)
+    elif block.points == 6:
+        divergence_lines(c, block, 6)
+    elif block.points == 8:
+        divergence_lines(c, block, 8)
+    else:
+        divergence_lines(c, block, block.points)

@@ -55,6 +55,7 @@ cdef inline void difference_lines(Context* c, const Block* block, const Element*
         for b in range(e.count_b):
             for a in range(e.count_a):
                 first = a * lines.step_a + b * lines.step_b
+                fetch_for_line(c, block, direction, a, b)
                 difference_line(&c.gas, e, c.own + first, c.rate + first,
                                 c.metrics + 3 * (block.metric + curved * first) + direction,
                                 e.steps[direction],

@@ -2,18 +2,19 @@
 
 A side of a block whose neighbours all have its degree is computed with the block, or handed over
 by the blocks that computed it first. Every other face is computed in a batch of like faces, which
-leaves its terms in a buffer. Work that needs no other rank comes first, while messages travel.
+leaves its terms in a buffer just before the first block needs them. So one sweep through space does
+all the work while its data are in cache. Blocks that need no other rank come first, while messages
+travel.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rrkfluid.mesh import Mesh
 from rrkfluid.space.halo import Ghosts
-from rrkfluid.space.layout import Layout, in_rows, starts
+from rrkfluid.space.layout import Layout, in_rows
 from rrkfluid.space.traces import (
     BUFFERED,
     COMPUTED,
@@ -25,14 +26,6 @@ from rrkfluid.space.traces import (
     side_traces,
     store_traces,
 )
-
-
-@dataclass
-class Phase:
-    """Ranges of the batches, and of the blocks in their order of execution."""
-
-    batches: tuple[int, int]
-    blocks: tuple[int, int]
 
 
 class FacePlan:
@@ -51,18 +44,37 @@ class FacePlan:
         across[self.ghosts.sides] = self.ghosts.traces
         self._across = seen_from_across(across, mesh.orientation, self.points, mesh.dim)
 
+        waits = self.ghosts.sides[layout.cells].any(axis=(1, 2))
+        #: The blocks in their order of execution, and its ranges without and with ghosts.
+        self.order = np.lexsort((layout.positions, waits)).astype(np.intc)
+        self.phases = (0, int((~waits).sum())), (int((~waits).sum()), layout.blocks)
+        self.blocks = blocks = np.zeros(layout.blocks, block_type(layout.lanes))
+        blocks["points"], blocks["node"] = layout.points, layout.first_node
+        blocks["curved"], blocks["next"][self.order] = layout.curved, np.roll(self.order, -1)
+
         equal = (mesh.boundary < 0) & (self.points == self._own_points) & (not batches_only)
         conforming = equal[layout.cells].all(axis=1)
-        waits = self.ghosts.sides[layout.cells].any(axis=(1, 2))
-        self.order = np.argsort(waits, kind="stable").astype(np.intc)
-        self.blocks = np.zeros(layout.blocks, block_type(layout.lanes))
-        self._plan_sides(conforming)
-        early_batches = self._plan_batches(~conforming[layout.block_of])
-        early_blocks = int((~waits).sum())
-        self.phases = (
-            Phase((0, early_batches), (0, early_blocks)),
-            Phase((early_batches, len(self.batches)), (early_blocks, layout.blocks)),
+        # (blocks, sides): the moment at which each side is added to its block.
+        moment = np.argsort(self.order)[:, None] * 2 * mesh.dim + np.arange(2 * mesh.dim)
+        usable = self._local & self._of_neighbour(conforming[layout.block_of])
+        theirs = np.where(usable, self._of_neighbour(moment[layout.block_of]), moment.size)
+        handed = conforming & (theirs[layout.cells].max(axis=1) < moment)
+        sides = blocks["sides"][:, : 2 * mesh.dim]
+        sides["mode"] = np.select([handed, conforming], [HANDED, COMPUTED], BUFFERED)
+
+        buffered = ~conforming[layout.block_of]
+        start = np.broadcast_to(moment[layout.block_of, :1], buffered.shape)
+        active, filled = self._form_batches(buffered, start)
+        written = np.where(conforming[layout.block_of], theirs, filled)[layout.cells].min(axis=1)
+        sizes = np.broadcast_to(layout.points[:, None] ** (mesh.dim - 1), moment.shape)
+        stored = handed | ~conforming
+        #: The buffer's count of nodes.
+        self.slots: int
+        sides["slot"][stored], self.slots = _share_slots(
+            written[stored], moment[stored], sizes[stored]
         )
+        self._connect_sides(handed[layout.block_of])
+        self._connect_batches(buffered, active)
 
     def _of_neighbour(self, values: NDArray) -> NDArray:
         """Return the values (cells, sides, …) of the side across; where it is not here, one's own."""
@@ -79,28 +91,52 @@ class FacePlan:
         other = seen_from_across(self._of_neighbour(own), mesh.orientation, self.points, mesh.dim)
         return own * wanted[..., None], other * (self._of_neighbour(wanted) & self._local)[..., None]
 
-    def _plan_sides(self, conforming: NDArray) -> None:
-        layout, count = self._layout, 2 * self._mesh.dim
-        self.blocks["points"], self.blocks["node"] = layout.points, layout.first_node
-        self.blocks["curved"] = layout.curved
-        sides = self.blocks["sides"][:, :count]
+    def _form_batches(self, buffered: NDArray, start: NDArray) -> tuple[NDArray, NDArray]:
+        """Group the faces of the buffered sides, given the moment at which each one's block starts.
 
-        turn = np.argsort(self.order)[:, None] * count + np.arange(count)
-        usable = self._local & self._of_neighbour(conforming[layout.block_of])
-        their_turn = np.where(usable, self._of_neighbour(turn[layout.block_of]), turn.size)
-        handed = conforming & (their_turn[layout.cells].max(axis=1) < turn)
-        sides["mode"] = np.select([handed, conforming], [HANDED, COMPUTED], BUFFERED)
+        Return which lanes hold a face of their own, and the moment at which each side is filled.
+        """
+        mesh, layout = self._mesh, self._layout
+        number = np.arange(buffered.size).reshape(buffered.shape)
+        shared = self._of_neighbour(buffered)
+        cells, sides = (buffered & ~(shared & (self._of_neighbour(number) < number))).nonzero()
+        due = np.where(shared, np.minimum(start, self._of_neighbour(start)), start)[cells, sides]
+        order = np.lexsort((layout.lane_of[cells], sides, due))
+        cells, sides, due = cells[order], sides[order], due[order]
+        own, other = self._own_points[cells, sides], self.points[cells, sides]
+        keys = [
+            self.ghosts.sides[cells, sides],
+            mesh.boundary[cells, sides] + 1,
+            np.maximum(own, other),
+            np.minimum(own, other),
+            layout.curved[layout.block_of[cells]],
+        ]
+        kind = np.ravel_multi_index(keys, (2, len(mesh.boundary_names) + 1, 17, 17, 2))
+        rows = [in_rows(np.flatnonzero(kind == each), layout.lanes) for each in np.unique(kind)]
+        faces = np.concatenate([np.empty((0, layout.lanes), np.int64), *rows])
+        faces = faces[np.argsort(due[faces[:, 0]], kind="stable")]
+        active, first = faces >= 0, faces[:, 0]
+        faces = np.where(active, faces, faces[:, :1])
 
-        sizes = np.broadcast_to(layout.points[:, None] ** (layout.dim - 1), turn.shape)
-        sides["slot"][~conforming] = starts(sizes[~conforming], 1)
-        #: Nodes of the buffer that the batches fill, and all of its nodes.
-        self.batch_slots = 1 + int(sizes[~conforming].sum())
-        written = their_turn[layout.cells].min(axis=1)[handed]
-        sides["slot"][handed], self.slots = _share_slots(
-            written, turn[handed], sizes[handed], self.batch_slots
-        )
+        #: (batches, lanes): a cell of this rank at each face, and its side.
+        self.batch_cells, self.batch_sides = cells[faces], sides[faces]
+        #: (batches, lanes): where that cell has the lower degree.
+        self.batch_swapped = (own < other)[faces]
+        self.batch_boundary = keys[1][first] - 1
+        self.batches = np.zeros(len(faces), batch_type(layout.lanes))
+        for name, key in zip(("points", "other_points", "curved"), keys[2:], strict=True):
+            self.batches[name] = key[first]
+        starts = start[layout.cells[:, 0], 0]
+        self.blocks["first_batch"] = np.searchsorted(due[first], starts, "left")
+        self.blocks["last_batch"] = np.searchsorted(due[first], starts, "right")
+        filled = np.full(buffered.shape, np.iinfo(np.int64).max)
+        filled[self.batch_cells, self.batch_sides] = due[first, None]
+        return active, np.minimum(filled, self._of_neighbour(filled))
 
-        _, targets = self._targets(handed[layout.block_of])
+    def _connect_sides(self, handed: NDArray) -> None:
+        layout = self._layout
+        sides = self.blocks["sides"][:, : 2 * layout.dim]
+        _, targets = self._targets(handed)
         targets = (targets[layout.cells] * layout.active[..., None, None]).swapaxes(1, 2)
         store_traces(sides["across"], self._across[layout.cells].swapaxes(1, 2))
         store_traces(sides["target"], targets)
@@ -108,61 +144,22 @@ class FacePlan:
         #: (blocks, sides, lanes): the share of a face's entropy terms that this side counts.
         self.side_shares = np.where(targets[..., 0] > 0, 1.0, 0.5) * layout.active[:, None]
 
-    def _plan_batches(self, buffered: NDArray) -> int:
-        """Build the batches, and return how many of them need no other rank."""
-        mesh, layout = self._mesh, self._layout
-        number = np.arange(buffered.size).reshape(buffered.shape)
-        yields = self._of_neighbour(buffered) & (self._of_neighbour(number) < number)
-        cells, sides = (buffered & ~yields).nonzero()
-        order = np.lexsort((layout.lane_of[cells], layout.block_of[cells], sides))
-        cells, sides = cells[order], sides[order]
-        own, other = self._own_points[cells, sides], self.points[cells, sides]
-        keys = [
-            self.ghosts.sides[cells, sides],
-            mesh.boundary[cells, sides],
-            np.maximum(own, other),
-            np.minimum(own, other),
-            layout.curved[layout.block_of[cells]],
-        ]
-        kinds, kind = np.unique(np.stack(keys, axis=1), axis=0, return_inverse=True)
-        rows = [np.empty((0, layout.lanes), np.int64)]
-        for index, (_, boundary, *_) in enumerate(kinds):
-            faces = np.flatnonzero(kind.ravel() == index)
-            if boundary < 0:  # neighbours in space share cache lines
-                faces = faces[np.argsort(cells[faces], kind="stable")]
-            rows.append(in_rows(faces, layout.lanes))
-        faces = np.concatenate(rows)
-        faces = faces[np.lexsort((cells[faces[:, 0]], keys[0][faces[:, 0]]))]
-        active = faces >= 0
-        faces = np.where(active, faces, faces[:, :1])
-
-        #: (batches, lanes): a cell of this rank at each face, and its side.
-        self.batch_cells, self.batch_sides = at = cells[faces], sides[faces]
-        #: (batches, lanes): where that cell has the lower degree.
-        self.batch_swapped = (own < other)[faces]
-        self.batch_boundary = keys[1][faces[:, 0]]
-        self.batches = batches = np.zeros(len(faces), batch_type(layout.lanes))
-        batches["points"], batches["other_points"], batches["curved"] = (
-            key[faces[:, 0]] for key in keys[2:]
-        )
+    def _connect_batches(self, buffered: NDArray, active: NDArray) -> None:
+        at, swap = (self.batch_cells, self.batch_sides), self.batch_swapped[..., None]
         targets = [target[at] * active[..., None] for target in self._targets(buffered)]
-        swap = self.batch_swapped[..., None]
         for suffix, (near, far) in (("", (self._own[at], self._across[at])), ("_target", targets)):
-            store_traces(batches["own" + suffix], np.where(swap, far, near))
-            store_traces(batches["other" + suffix], np.where(swap, near, far))
+            store_traces(self.batches["own" + suffix], np.where(swap, far, near))
+            store_traces(self.batches["other" + suffix], np.where(swap, near, far))
         whole = (targets[1][..., 0] > 0) | (self.batch_boundary >= 0)[:, None]
         self.batch_shares = np.where(whole, 1.0, 0.5) * active
-        return int((~keys[0][faces[:, 0]]).sum())
 
 
-def _share_slots(
-    written: NDArray, read: NDArray, sizes: NDArray, first: int
-) -> tuple[list[int], int]:
-    """Place items in the buffer from `first` on, and return their places and the end.
+def _share_slots(written: NDArray, read: NDArray, sizes: NDArray) -> tuple[list[int], int]:
+    """Place items in the buffer, from node 1 on, and return their places and the end.
 
     An item takes the place that was freed last, which is the likeliest to be in cache.
     """
-    count = len(sizes)
+    count, first = len(sizes), 1
     places, lengths = [0] * count, sizes.tolist()
     free = defaultdict(list)
     for event in np.argsort(np.concatenate([written, read]), kind="stable").tolist():

@@ -4,7 +4,10 @@ Cells of one degree and kind form a group, which is cut into blocks of one vecto
 are stored [node][variable][lane], block after block. Spare lanes repeat their block's first cell.
 """
 
+import contextlib
+import itertools
 import math
+import mmap
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -14,13 +17,24 @@ from numpy.typing import DTypeLike, NDArray
 from rrkfluid.mesh import Mesh
 
 _ALIGNMENT = 64
+_HUGE_PAGE = 2**21
+_STAGGERS = itertools.cycle(range(0, 2**16, 73 * _ALIGNMENT))
 #: Nodes in a run of blocks, which bounds every temporary array.
 RUN_NODES = 2**14
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray:
+    """Return zeros that start on a cache line. Pages that are never touched take no memory."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _ALIGNMENT, np.uint8)
+    if size < _HUGE_PAGE:
+        raw = np.zeros(size + _ALIGNMENT, np.uint8)
+    else:
+        # Arrays that are read side by side should start in different sets of the cache.
+        stagger = next(_STAGGERS)
+        pages = mmap.mmap(-1, size + stagger + _ALIGNMENT, mmap.MAP_PRIVATE)
+        with contextlib.suppress(AttributeError, OSError):
+            pages.madvise(mmap.MADV_HUGEPAGE)
+        raw = np.frombuffer(pages, np.uint8)[stagger:]
     start = -raw.ctypes.data % _ALIGNMENT
     return raw[start : start + size].view(dtype).reshape(shape)
 
@@ -58,6 +72,8 @@ class Layout:
         #: (blocks,)
         self.points = mesh.degree[self.cells[:, 0]].astype(np.int64) + 1
         self.curved = curved[self.cells[:, 0]]
+        #: Where along the rank's curve the block is. Banded groups keep their own order.
+        self.positions = np.concatenate([cells[:0, 0], *(np.sort(g[:, 0]) for g in groups)])
         self.first_node = starts(self.points**self.dim)
         self.blocks, self.nodes = len(cells), int((self.points**self.dim).sum())
         #: (cells,)

@@ -59,6 +59,7 @@ class Metrics:
         sizes = np.concatenate([side_sizes.ravel(), np.where(batches["curved"], batch_sizes, 1)])
         places = starts(sizes)
         sides["normal"] = places[: side_sizes.size].reshape(side_sizes.shape)
+        plan.blocks["normals"] = side_sizes.sum(axis=1)
         batches["normal"] = places[side_sizes.size :]
         self.normals = aligned_zeros((int(sizes.sum()), 4, lanes), storage)
 

@@ -27,15 +27,20 @@ POSITIVITY_FLOOR = "1/1000"
 Kernel = Callable[[int, int], None]
 
 _DATA, _HALO = PETSc.Log.Event("RRKCaseData"), PETSc.Log.Event("RRKHalo")
-_GRADIENTS = PETSc.Log.Event("RRKFaceGradients"), PETSc.Log.Event("RRKCellGradients")
-_RATES = PETSc.Log.Event("RRKFaceRates"), PETSc.Log.Event("RRKCellRates")
+_GRADIENTS, _RATES = PETSc.Log.Event("RRKGradients"), PETSc.Log.Event("RRKRates")
 
 
 def _operators(degree: int, dim: int, precision: Precision) -> dict[str, Any]:
     line = element(degree, precision)
+    half = degree // 2 + 1
+    near, far = line.weak.T[:half, :half], line.weak.T[:half, ::-1][:, :half]
+    even = (near + far) / 2
+    if degree % 2 == 0:  # the middle node is added to itself
+        even[:, -1] /= 2
     arrays = {
         "derivative": line.derivative,
-        "weak": line.weak,
+        "weak_even": even,
+        "weak_odd": (near - far) / 2,
         "skew": line.weak - line.weak.T,
         "modal": line.modal,
         "face_weights": line.tensor_weights(dim - 1),
@@ -117,7 +122,7 @@ class Residual:
             "state_ghosts": self._state_halo.values,
             "stress_ghosts": None if self._stress_halo is None else self._stress_halo.values,
             "stress": self.stress,
-            "buffer": vectors(max(5 * plan.slots, 12 * plan.batch_slots)),
+            "buffer": vectors(12 * plan.slots),
             "cell_estimate": vectors(layout.blocks),
             "blending": self.blending,
             "limited": vectors(layout.blocks),
@@ -153,35 +158,29 @@ class Residual:
         self._update_data(t)
         halo, field = self._state_halo, values_of(y)
         if self._stress_halo is not None:
-            self._sweep(halo, field, _GRADIENTS, kernels.face_gradients, kernels.cell_stresses)
+            self._sweep(halo, field, _GRADIENTS, kernels.stresses)
             halo, field = self._stress_halo, self.stress
-        self._sweep(halo, field, _RATES, kernels.face_rates, kernels.cell_rates)
+        self._sweep(halo, field, _RATES, kernels.rates)
 
     def gradients(self, t: Real, u: PETSc.Vec, velocity_only: bool) -> None:
         """Fill `stress` with the viscous flux or with ∇u, and leave the step's sums alone."""
         kernels = self.kernels
         kernels.begin_stage(u, 0, (), None)
         self._update_data(t)
-        cells = kernels.cell_velocity_gradients if velocity_only else kernels.cell_stresses
+        kernel = kernels.velocity_gradients if velocity_only else kernels.stresses
         kernels.set_aside(True)
-        self._sweep(self._state_halo, values_of(u), _GRADIENTS, kernels.face_gradients, cells)
+        self._sweep(self._state_halo, values_of(u), _GRADIENTS, kernel)
         kernels.set_aside(False)
 
-    def _sweep(
-        self, halo: Halo, field: NDArray, events: Sequence, on_faces: Kernel, on_cells: Kernel
-    ) -> None:
-        """Run two kernels over the rank, starting with what needs none of the field's ghosts."""
-        faces, cells = events
-        for exchange, phase in zip((halo.begin, halo.end), self._phases, strict=True):
+    def _sweep(self, halo: Halo, field: NDArray, event: PETSc.LogEvent, kernel: Kernel) -> None:
+        """Run a kernel over all blocks, starting with those that need none of the field's ghosts."""
+        for exchange, blocks in zip((halo.begin, halo.end), self._phases, strict=True):
             _HALO.begin()
             exchange(field)
             _HALO.end()
-            faces.begin()
-            on_faces(*phase.batches)
-            faces.end()
-            cells.begin()
-            on_cells(*phase.blocks)
-            cells.end()
+            event.begin()
+            kernel(*blocks)
+            event.end()
 
     def _update_data(self, t: Real) -> None:
         if self.unsteady:

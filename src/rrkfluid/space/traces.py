@@ -24,7 +24,8 @@ def _record_type(numbers: str, traces: str, lanes: int) -> list[tuple]:
 
 def block_type(lanes: int) -> np.dtype:
     side = np.dtype(_record_type("mode slot hands normal", "across target", lanes))
-    return np.dtype([*_record_type("points node curved metric", "", lanes), ("sides", side, 6)])
+    numbers = "points node curved metric normals first_batch last_batch next"
+    return np.dtype([*_record_type(numbers, "", lanes), ("sides", side, 6)])
 
 
 def batch_type(lanes: int) -> np.dtype:

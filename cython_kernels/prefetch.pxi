@@ -1,0 +1,87 @@
+# Fetching ahead.
+#
+# A block computes from cache for a long while, and then runs through several arrays at once. The
+# processor's own prefetcher sleeps during the first and lags during the second. So the loops over a
+# block's lines each ask for a piece of what is coming, and arithmetic hides the wait for memory.
+
+cdef enum:
+    CACHE_LINE = 64
+
+
+cdef inline void expect(Context* c, const vec* first, long count) noexcept nogil:
+    cdef Stream* stream = c.stream + c.streams
+    cdef int i
+    for i in range(c.streams):
+        if c.stream[i].next == <const char*>first:
+            return
+    if c.streams < MAX_STREAMS:
+        stream.next, stream.end = <const char*>first, <const char*>(first + count)
+        stream.piece = (count * sizeof(vec) - 1) // c.pieces + 1
+        c.streams += 1
+
+
+cdef void expect_next_block(Context* c, const Block* block, int pieces) noexcept nogil:
+    """Start the list with the next block's state and geometry."""
+    cdef const Block* coming = c.block + block.next
+    cdef const Element* e = c.elements + coming.points
+    cdef long first = coming.sides[0].normal
+    c.streams, c.pieces = 0, pieces
+    expect(c, <vec*>(c.state + coming.node), 5 * e.nodes)
+    if coming.curved:
+        expect(c, <vec*>(c.metrics + 3 * <long>coming.metric), 9 * e.nodes)
+        expect(c, c.jacobian + coming.metric, e.nodes)
+        expect(c, <vec*>(c.normals + first), 4 * coming.normals)
+
+
+cdef inline void fetch_pieces(Context* c) noexcept nogil:
+    cdef Stream* stream
+    cdef const char* at
+    cdef const char* end
+    cdef int i
+    for i in range(c.streams):
+        stream = c.stream + i
+        at, end = stream.next, stream.next + stream.piece
+        if at < stream.end:
+            while at < end:
+                prefetch(at)
+                at += CACHE_LINE
+            stream.next = at
+
+
+cdef inline void fetch_face_node(const Context* c, const Traces* traces, long a, long b,
+                                 const vec* values, const vec* ghosts,
+                                 long variables) noexcept nogil:
+    cdef const Trace* t
+    cdef const char* at
+    cdef long i, line
+    for i in range(1 if traces.aligned else LANES):
+        t = &traces.lanes[i]
+        at = <const char*>(trace_origin(c, t, values, ghosts, variables)
+                           + (a * t.step_a + b * t.step_b) * variables)
+        for line in range((variables * <long>sizeof(vec) - 1) // CACHE_LINE + 1):
+            prefetch(at + line * CACHE_LINE)
+
+
+cdef inline void fetch_for_line(Context* c, const Block* block, long direction, long a,
+                                long b) noexcept nogil:
+    """Fetch a piece of each stream, and the neighbours' nodes at the two ends of a line."""
+    cdef const Side* side
+    cdef long s
+    fetch_pieces(c)
+    for s in range(2 * direction, 2 * direction + 2):
+        side = &block.sides[s]
+        if side.mode == COMPUTED:
+            fetch_face_node(c, &side.across, a, b, <const vec*>c.state, c.state_ghosts, 5)
+            if c.viscous:
+                fetch_face_node(c, &side.across, a, b, <const vec*>c.stress, c.stress_ghosts, 9)
+
+
+cdef inline void fetch_next_faces(const Context* c, const Block* block, long a,
+                                  long b) noexcept nogil:
+    """Fetch the state at one node of each of a block's neighbours."""
+    cdef long s
+    if max(a, b) < block.points:
+        for s in range(2 * c.dim):
+            if block.sides[s].mode != BUFFERED:
+                fetch_face_node(c, &block.sides[s].across, a, b, <const vec*>c.state,
+                                c.state_ghosts, 5)
