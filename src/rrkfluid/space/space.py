@@ -37,7 +37,10 @@ class Space:
         source: Data | None = None,
         general: bool = False,
     ) -> None:
-        """`general` sends all cells and faces through the kernels for curved, mixed meshes."""
+        """A source with a true attribute `steady` is evaluated only once.
+
+        `general` sends all cells and faces through the kernels for curved, mixed meshes.
+        """
         self.mesh, self.gas, self.scheme, self.boundaries = mesh, gas, scheme, boundaries
         self.comm, self.precision = mesh.comm, scheme.precision
         nodes = int(((mesh.degree.astype(np.int64) + 1) ** mesh.dim).sum())
@@ -72,9 +75,14 @@ class Space:
         points = self.new_field(3)
         for chunk in self._chunks:
             chunk.write(points, chunk.coordinates())
-        for run in self.layout.runs():
-            where = self.precision.unpack(points.values[run.nodes]).swapaxes(0, 1).copy()
-            self.residual.unsteady.append(NodeData(source, where, rates[run.nodes], self.precision))
+        with together(self.comm):
+            for run in self.layout.runs():
+                where = self.precision.unpack(points.values[run.nodes]).swapaxes(0, 1).copy()
+                data = NodeData(source, where, rates[run.nodes], self.precision)
+                if getattr(source, "steady", False):
+                    data.update(self.precision.number(0))
+                else:
+                    self.residual.unsteady.append(data)
 
     def chunks(self) -> list[Chunk]:
         """Return this rank's cells, in pieces of one degree and of bounded size."""
