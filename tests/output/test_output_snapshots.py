@@ -1,16 +1,21 @@
 """Snapshots, as VTK's own reader and cells see them."""
 
+import errno
+
 import numpy as np
 import pytest
-from output_flows import by_cell, curved, flow, read_vtk, record, vtk_array
-from rrkfluid.space.element import element
+from output_flows import by_cell, curved, flow, read_vtk, record, recording, vtk_array
 from scipy.interpolate import BarycentricInterpolator
 from vtkmodules.vtkCommonCore import reference
 
+from rrkfluid.errors import RunError
 from rrkfluid.mesh import Box
-from rrkfluid.output import vtu
+from rrkfluid.output import files, vtu
+from rrkfluid.output.checkpoint import Checkpoint
+from rrkfluid.output.series import read_series
 from rrkfluid.output.settings import SNAPSHOT_EXTRAS
 from rrkfluid.space import Boundary, Gas
+from rrkfluid.space.element import element
 
 pytestmark = pytest.mark.mpi
 
@@ -95,3 +100,18 @@ def test_derived_fields_of_a_linear_flow(comm, shared_tmp_path):
     for name, value in expected.items():
         assert np.abs(vtk_array(grid.GetPointData(), name) - value).max() < 1e-12, name
     assert not vtk_array(grid.GetCellData(), "blending").any()
+
+
+def test_a_snapshot_that_does_not_fit_ends_all_ranks(comm, shared_tmp_path, monkeypatch):
+    def no_room(path, *_):
+        files.partial(path).write_bytes(b"half")
+        raise OSError(errno.ENOSPC, "full")
+
+    with flow(comm, curved(2)) as built, recording(shared_tmp_path, built) as results:
+        results.after_step(1, 1.0, 1.0, 1.0, 0.0)
+        monkeypatch.setattr(vtu, "_write_part", no_room)
+        with pytest.raises(RunError, match=r"snapshot_00001\.vtu: No space left"):
+            results.finish({})
+    assert [time for time, _ in read_series(shared_tmp_path)] == [0]
+    assert Checkpoint(comm, shared_tmp_path).step == 1
+    assert not list(shared_tmp_path.glob("*.partial"))
