@@ -60,9 +60,11 @@ cdef Five guarded_flux(const Gas* gas, const Node* a, const Node* b, Triple norm
 
 
 cdef vec modal_decay(Context* c, const Element* e) noexcept nogil:
-    """The share of the energy of ρP in its highest modes, or in the next highest if that is more.
+    """The share of the energy of ρP in its highest modes, or 1/16 of the next highest's if more.
 
-    After Hennemann, Rueda-Ramírez, Hindenlang and Gassner, J. Comput. Phys. 426 (2021).
+    After Hennemann, Rueda-Ramírez, Hindenlang and Gassner, J. Comput. Phys. 426 (2021). The second
+    term is for a jump so placed that the highest modes miss it. At the full weight that they give
+    it, it also takes the curvature of a resolved flow for a shock.
     """
     cdef vec* values = c.work
     cdef vec* modes = c.work + e.nodes
@@ -94,7 +96,7 @@ cdef vec modal_decay(Context* c, const Element* e) noexcept nogil:
         total += shells[i]
     if n == 2:
         return shells[1] / (total + shells[1])
-    return vmax(shells[n - 1] / (total + shells[n - 1]), shells[n - 2] / total)
+    return vmax(shells[n - 1] / (total + shells[n - 1]), 0.0625 * shells[n - 2] / total)
 
 
 cdef vec blending_factor(Context* c, const Element* e, vec spread) noexcept nogil:
