@@ -121,7 +121,7 @@ class BuildKernels(build_ext):
         flags = ext.extra_compile_args
 
         def action():
-            print(f"Compiling {ext.name}", flush=True)
+            print(f"Compiling {ext.name}\n", end="", flush=True)  # one write, among threads
             objects = self.compiler.compile(
                 [str(source)],
                 output_dir=os.path.join(self.build_temp, ext.name),

@@ -71,8 +71,9 @@ def prepare() -> None:
     """Make petsc4py importable, and under a launcher limit threads. Call it before NumPy loads."""
     if _launch():
         _limit_threads()
-    if importlib.util.find_spec("petsc4py") is None:
-        # Debian keeps it in PETSc's own folder, which only PETSC_DIR would reveal.
+    if sys.base_prefix == "/usr" and importlib.util.find_spec("petsc4py") is None:
+        # Debian keeps it in PETSc's own folder, which only PETSC_DIR would reveal. It suits only
+        # the system's Python, not that of pyenv or conda.
         folders = glob.glob("/usr/lib/petscdir/petsc*/*-real/lib/python3/dist-packages/petsc4py")
         if folders:
             newest = max(folders, key=lambda path: [int(n) for n in re.findall(r"\d+", path)])

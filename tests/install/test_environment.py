@@ -1,6 +1,7 @@
 """Broken set-ups are named before any file is written, and libraries start no threads."""
 
 import subprocess
+import sys
 import sysconfig
 from pathlib import Path
 from types import SimpleNamespace
@@ -52,6 +53,20 @@ def test_petsc4py_that_cannot_load_is_named(run_rrkfluid, tmp_path):
     done = run_rrkfluid("-case", "vortex", env={"PYTHONPATH": str(tmp_path)}, status=2)
     assert "numpy<2" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_only_the_system_python_takes_debians_petsc4py(monkeypatch):
+    found = [f"/usr/lib/petscdir/petsc{version}/petsc4py" for version in ("3.9", "3.18")]
+    with monkeypatch.context() as patch:
+        patch.setattr("glob.glob", lambda pattern: found)
+        patch.setattr("importlib.util.find_spec", lambda name: None)
+        patch.setattr(sys, "path", [])
+        patch.setattr(sys, "base_prefix", "/opt/conda")
+        environment.prepare()
+        assert sys.path == []
+        patch.setattr(sys, "base_prefix", "/usr")
+        environment.prepare()
+        assert sys.path == ["/usr/lib/petscdir/petsc3.18"]
 
 
 def test_linear_algebra_starts_no_threads_under_mpi(run_python):
