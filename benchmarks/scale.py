@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from runs import NO_FILES, ROOT, execute, print_table, solve
+from runs import NO_FILES, ROOT, execute, print_table
 
 HERE = Path(__file__).resolve().parent
 STAGES = 4
@@ -35,6 +35,11 @@ def counted_run(folder, ranks, options):
     return figures, json.loads((folder / "out" / "summary.json").read_text())
 
 
+def stage_seconds(f):
+    """Processor time outside MPI, which waiting for a core or for a message does not inflate."""
+    return (f["seconds"] - f["mpi_seconds"]) / f["rhs_evaluations"]
+
+
 def excess(values):
     return values.max() / values.mean() - 1
 
@@ -52,7 +57,7 @@ def row(degree, f):
         len(f["cost"]),
         degree,
         f"{excess(f['cost']):.1%}",
-        f"{excess(f['seconds'] - f['mpi_seconds']):.0%}",
+        f"{excess(stage_seconds(f)):.0%}",
         f"{(f['messages'] / f['rhs_evaluations']).max():.0f}",
         f"{(f['bytes'] / f['rhs_evaluations']).max() / 1e3:.0f}",
         f"{f['collectives'].max():.3g}",
@@ -114,7 +119,7 @@ def restart(folder, ranks, steps):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--ranks", type=int, nargs="+", default=[2, 4, 16, 64], help="default: 2 4 16 64")
+    add("--ranks", type=int, nargs="+", default=[2, 8, 64], help="default: 2 8 64")
     add("--steps", type=int, default=3, help="default: 3")
     add("--options", default="", help="more options for rrkfluid: --options='-rod_layers 2'")
     add("--latency", type=float, default=2e-6, help="of the modelled network, in s (2e-6)")
@@ -125,29 +130,32 @@ def main():
     rod = ["-options_file", ROOT / "configs" / "rod.opts", "-ts_max_steps", arguments.steps]
     rod += arguments.options.split()
 
-    rows = []
+    rows, node_seconds = [], []
     for ranks in sorted(arguments.ranks):
         with tempfile.TemporaryDirectory() as folder:
             mixed, _ = counted_run(Path(folder), ranks, [*rod, "-degree_random", "2,5", *NO_FILES])
         with tempfile.TemporaryDirectory() as folder:
             last = ranks == max(arguments.ranks)
             plain, summary = counted_run(Path(folder), ranks, rod if last else rod + NO_FILES)
+            node_seconds.append(stage_seconds(plain).sum() / plain["nodes"].sum())
             rows += [row(3, plain), row("2 to 5", mixed)]
             print(
                 f"{ranks} ranks: the first step ended after {plain['start_seconds'].max():.0f} s, "
                 f"files took {summary['output_seconds']:.1f} s, and all ranks together held "
-                f"{plain['peak_bytes'].sum() / 1e9:.1f} GB",
+                f"{plain['peak_bytes'].sum() / 1e9:.1f} GB. The search for γ took "
+                f"{summary['reductions_per_step']:.2g} reductions a step",
                 flush=True,
             )
             if last:
                 restart(Path(folder), 5, arguments.steps)
     print_table("The rod, counted", HEADER, sorted(rows, key=lambda cells: cells[1] != 3))
 
-    node_seconds = 1e-9 * solve(rod, ranks=2).ns
     tiny = ["-case", "taylor_green", "-dm_plex_box_faces", "2,2,2", "-degree", 1, "-ts_dt", 1e-3]
-    fixed = solve([*tiny, "-ts_max_steps", 2000], ranks=2)
-    fixed_seconds = fixed.loop_seconds / fixed.summary["rhs_evaluations"]
-    Model(plain, node_seconds, fixed_seconds, arguments.latency, arguments.bandwidth).print()
+    with tempfile.TemporaryDirectory() as folder:
+        fixed, _ = counted_run(Path(folder), 2, [*tiny, "-ts_max_steps", 200, *NO_FILES])
+    print(f"A smooth flow takes {fixed['collectives'].max():.3g} collectives a step.")
+    fixed_seconds = stage_seconds(fixed).max()
+    Model(plain, node_seconds[0], fixed_seconds, arguments.latency, arguments.bandwidth).print()
 
 
 if __name__ == "__main__":
