@@ -7,6 +7,12 @@ import pytest
 from rrkfluid.cli import main
 
 
+@pytest.fixture(autouse=True)
+def quick_failures(monkeypatch):
+    """Open MPI would wait two seconds after each run that ends with a status other than 0."""
+    monkeypatch.setenv("OMPI_MCA_odls_base_sigkill_timeout", "0")
+
+
 @pytest.fixture
 def command(tmp_path, monkeypatch, capfd):
     """The command, called in this process and in tmp_path. A text is split at blanks."""
