@@ -4,7 +4,7 @@ import numpy as np
 
 dimensions = (2, 3)
 defaults = {
-    "dm_plex_box_faces": (32, 32),
+    "dm_plex_box_faces": (24, 24),
     "dm_plex_box_lower": (-1, -1, -1),
     "dm_plex_box_upper": (1, 1, 1),
     "gas_constant": 1,
