@@ -77,6 +77,7 @@ cdef inline Five boundary_flux(const Context* c, int kind, const Node* inside, F
     """The inviscid flux through a unit normal, with its dissipation."""
     cdef const Gas* gas = &c.gas
     cdef Node outside
+    cdef MeanState mean
     cdef Five flux
     cdef vec pressure = inside.pressure, unused = splat(0)
     if is_wall(kind):
@@ -87,8 +88,10 @@ cdef inline Five boundary_flux(const Context* c, int kind, const Node* inside, F
     set_outside(gas, kind, inside, data, normal, &outside)
     flux = two_point_flux(gas, inside, &outside, times(splat(0.5), normal),
                           set_logarithms_near(&outside, inside))
-    flux = minus5(flux, dissipation_between(gas, inside, &outside, normal, splat(1), c.dissipation,
-                                            c.penalised, penalty, &unused))
+    mean = mean_state(gas, primitives(inside), primitives(&outside))
+    flux = minus5(flux, interface_dissipation(gas, &mean, entropy_jump(gas, inside, &outside),
+                                              normal, splat(1), c.dissipation, c.penalised,
+                                              penalty))
     if c.shock_capturing or c.positivity:
         flux = guarded_flux(gas, inside, &outside, normal, splat(1), flux, &unused)
     return flux

@@ -8,6 +8,8 @@ cdef void compute_side(Context* c, int b, const Element* e, int s, Five* outflow
     cdef const Normal* normals = c.normals + side.normal
     cdef const Normal* n
     cdef FaceWork* across = <FaceWork*>c.work
+    cdef Five* jumps = across.state
+    cdef Five g
     cdef Trace t = side_trace(e, s)
     cdef int index[MAX_FACE]
     cdef vec dissipated = splat(0), worst = splat(0)
@@ -30,10 +32,16 @@ cdef void compute_side(Context* c, int b, const Element* e, int s, Five* outflow
                                     times(0.5 * e.face_weights[m] * n.area, n.unit), close)
     if c.dissipation != NO_DISSIPATION:
         for m in range(e.face_nodes):
+            across.means[m] = mean_state(&c.gas, primitives(c.own + index[m]),
+                                         primitives(across.nodes + m))
+            jumps[m] = entropy_jump(&c.gas, c.own + index[m], across.nodes + m)
+        for m in range(e.face_nodes):
             n = normals + block.curved * m
-            outflow[m] = minus5(outflow[m], dissipation_between(
-                &c.gas, c.own + index[m], across.nodes + m, n.unit, e.face_weights[m] * n.area,
-                c.dissipation, c.penalised, scales.penalty, &dissipated))
+            g = interface_dissipation(&c.gas, across.means + m, jumps[m], n.unit,
+                                      e.face_weights[m] * n.area, c.dissipation, c.penalised,
+                                      scales.penalty)
+            outflow[m] = minus5(outflow[m], g)
+            dissipated += dot5(jumps[m], g)
     if c.shock_capturing or c.positivity:
         for m in range(e.face_nodes):
             worst = vmax(worst, severity(&c.gas, c.own + index[m], across.nodes + m))

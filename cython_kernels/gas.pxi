@@ -19,7 +19,16 @@ cdef struct Node:
     vec beta
     vec log_density
     vec log_beta
-    vec temperature         # RT, set where viscous terms need it; it also keeps strides odd
+    vec speed               # along a flat face's normal; it also keeps strides odd
+
+cdef struct Means:
+    vec density         # {ρ}ln/2
+    vec temperature     # 2/{β}ln
+
+cdef struct MeanState:
+    Five both           # the sum of two sides' (ρ, u, P)
+    vec temperature     # RT
+    vec sound
 
 # The viscous flux: the stress, and the energy flux τu + k∇T.
 cdef struct Stress:
@@ -133,45 +142,50 @@ cdef inline Four viscous_variables(const Gas* gas, Five q) noexcept nogil:
     return four(times(inverse_pressure, q.momentum), -inverse_pressure * q.mass)
 
 
-cdef inline Five projected_flux(const Gas* gas, const Node* a, const Node* b, Triple half,
-                                vec speed_a, vec speed_b, bint close) noexcept nogil:
-    """The two-point flux, given each state's velocity along `half`."""
+cdef inline Means logarithmic_means(const Node* a, const Node* b, bint close) noexcept nogil:
+    """`close` promises that both means are within their series."""
     cdef vec y = b.log_density - a.log_density
     cdef vec z = b.log_beta - a.log_beta
-    # With y = ln(b/a), the logarithmic mean is (a + b) tanh(y/2)/y, or (b − a)/y when y is large.
-    cdef vec density = (a.density + b.density) * polynomial(TANH_SERIES, MEAN_TERMS, y * y)
-    cdef vec temperature = polynomial(COTH_SERIES, MEAN_TERMS, z * z)
     cdef vec beta = a.beta + b.beta
-    cdef vec inverse, carried
+    cdef vec inverse
     cdef mask small
+    cdef Means m
+    # With y = ln(b/a), the logarithmic mean is (a + b) tanh(y/2)/y, or (b − a)/y when y is large.
+    m.density = (a.density + b.density) * polynomial(TANH_SERIES, MEAN_TERMS, y * y)
+    m.temperature = polynomial(COTH_SERIES, MEAN_TERMS, z * z)
     if close:
-        temperature = temperature / beta
-    else:
-        small = within_series(y)
-        density = choose(small, density, b.density - a.density)
-        y = choose(small, splat(1), y + y)
-        small = within_series(z)
-        temperature = choose(small, temperature, z + z)
-        beta = choose(small, beta, b.beta - a.beta)
-        inverse = splat(1) / (y * beta)
-        density = density * beta * inverse
-        temperature = temperature * y * inverse
-    # Here `density` is {ρ}ln/2 and `temperature` is 2/{β}ln.
-    carried = density * (speed_a + speed_b)
+        m.temperature /= beta
+        return m
+    small = within_series(y)
+    m.density = choose(small, m.density, b.density - a.density)
+    y = choose(small, splat(1), y + y)
+    small = within_series(z)
+    m.temperature = choose(small, m.temperature, z + z)
+    beta = choose(small, beta, b.beta - a.beta)
+    inverse = splat(1) / (y * beta)
+    m.density *= beta * inverse
+    m.temperature *= y * inverse
+    return m
+
+
+cdef inline Five projected_flux(const Gas* gas, const Node* a, const Node* b, Triple half,
+                                vec speed_a, vec speed_b, vec weight, bint close) noexcept nogil:
+    """`weight` times the two-point flux, given each state's velocity along `half`."""
+    cdef Means m = logarithmic_means(a, b, close)
+    cdef vec carried = m.density * (weight * (speed_a + speed_b))
     return five(
         carried + carried,
-        axpy(carried, plus(a.velocity, b.velocity), times(a.pressure + b.pressure, half)),
-        carried * (dot(a.velocity, b.velocity) + gas.heat_capacity * temperature)
-        + (a.pressure * speed_b + b.pressure * speed_a))
+        axpy(carried, plus(a.velocity, b.velocity),
+             times(weight * (a.pressure + b.pressure), half)),
+        carried * (dot(a.velocity, b.velocity) + gas.heat_capacity * m.temperature)
+        + weight * (a.pressure * speed_b + b.pressure * speed_a))
 
 
 cdef inline Five two_point_flux(const Gas* gas, const Node* a, const Node* b, Triple half,
                                 bint close) noexcept nogil:
-    """Ranocha's entropy-conservative flux through the area vector 2 · half.
-
-    `close` promises that both logarithmic means are within their series.
-    """
-    return projected_flux(gas, a, b, half, dot(a.velocity, half), dot(b.velocity, half), close)
+    """Ranocha's entropy-conservative flux through the area vector 2 · half."""
+    return projected_flux(gas, a, b, half, dot(a.velocity, half), dot(b.velocity, half), splat(1),
+                          close)
 
 
 cdef inline vec viscosity_at(const Gas* gas, vec temperature) noexcept nogil:
@@ -181,17 +195,25 @@ cdef inline vec viscosity_at(const Gas* gas, vec temperature) noexcept nogil:
     return vsqrt(temperature) * temperature * gas.viscosity / (temperature + gas.sutherland)
 
 
-cdef inline Five interface_dissipation(const Gas* gas, Five both, Five jump, Triple normal,
-                                       vec area, int kind, bint penalised,
+cdef inline MeanState mean_state(const Gas* gas, Five a, Five b) noexcept nogil:
+    """The state at which the dissipation is taken, from the two sides' (ρ, u, P)."""
+    cdef MeanState mean
+    mean.both = plus5(a, b)
+    mean.temperature = mean.both.energy / mean.both.mass
+    mean.sound = vsqrt(gas.kappa * mean.temperature)
+    return mean
+
+
+cdef inline Five interface_dissipation(const Gas* gas, const MeanState* mean, Five jump,
+                                       Triple normal, vec area, int kind, bint penalised,
                                        vec penalty) noexcept nogil:
     """g = ½ area · M j for a jump j in w and a unit normal.
 
-    `both` is the sum of the two sides' (ρ, u, P), at whose mean M is taken. M is the upwind or the
-    Lax–Friedrichs matrix, plus the interior penalty with the factor σ = `penalty`.
+    M is the upwind or the Lax–Friedrichs matrix, plus the interior penalty with σ = `penalty`.
     """
+    cdef Five both = mean.both
     cdef Triple u = times(splat(0.5), both.momentum)
-    cdef vec temperature = both.energy / both.mass
-    cdef vec c = vsqrt(gas.kappa * temperature)
+    cdef vec temperature = mean.temperature, c = mean.sound
     cdef vec enthalpy = (gas.heat_capacity + 1) * temperature
     cdef vec kinetic = 0.5 * dot(u, u)
     cdef vec speed = dot(u, normal)
@@ -224,15 +246,12 @@ cdef inline Five primitives(const Node* node) noexcept nogil:
     return five(node.density, node.velocity, node.pressure)
 
 
-cdef inline Five dissipation_between(const Gas* gas, const Node* a, const Node* b, Triple normal,
-                                     vec area, int kind, bint penalised, vec penalty,
-                                     vec* dissipated) noexcept nogil:
-    """The term that a's equation gains against b. Adds j·g ≥ 0 to `dissipated`."""
-    cdef Five jump = minus5(entropy_variables(gas, b), entropy_variables(gas, a))
-    cdef Five g = interface_dissipation(gas, plus5(primitives(a), primitives(b)), jump, normal,
-                                        area, kind, penalised, penalty)
-    dissipated[0] += dot5(jump, g)
-    return g
+cdef inline Five entropy_jump(const Gas* gas, const Node* a, const Node* b) noexcept nogil:
+    """w_b − w_a."""
+    cdef Triple near = times(a.beta, a.velocity), far = times(b.beta, b.velocity)
+    return five((b.log_density - a.log_density) + gas.heat_capacity * (b.log_beta - a.log_beta)
+                - 0.5 * (dot(far, b.velocity) - dot(near, a.velocity)),
+                minus(far, near), a.beta - b.beta)
 
 
 cdef inline Gradient add_outer(Triple n, Four w, Gradient g) noexcept nogil:

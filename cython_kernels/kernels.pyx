@@ -76,6 +76,7 @@ cdef class Kernels:
         for points, operators in elements.items():
             self.bind_element(c.elements + <int>points, points, operators)
         c.block = <Block*>start_of(arrays["blocks"])
+        c.batches = len(arrays["batches"])
         c.batch = <Batch*>start_of(arrays["batches"])
         c.operators = <real*>start_of(arrays["operators"])
         c.metrics = <Triple*>start_of(arrays["metrics"])
@@ -100,6 +101,7 @@ cdef class Kernels:
         self.step_tallies = c.tallies = <Sum*>start_of(arrays["sums"])
         self.trial.sums = self.step_tallies + 2 * TALLIES
         self.integrals = self.trial.sums + 4
+        c.failed = self.trial.failed = -1
 
     cdef bind_element(self, Element* e, int points, operators):
         e.points = points

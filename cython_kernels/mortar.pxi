@@ -8,8 +8,9 @@ cdef struct Mortar:
     const Element* low
     const real* along_a     # I, or the 1 × 1 identity in a missing direction
     const real* along_b
-    FaceWork* h
-    FaceWork* l
+    FaceWork* hi            # scratch of each side
+    FaceWork* lo
+    const Batch* coming
 
 cdef real IDENTITY = 1
 
@@ -23,13 +24,14 @@ cdef Mortar open_mortar(const Context* c, const Batch* batch) noexcept nogil:
     m.low = &c.elements[batch.other_points]
     m.along_a = c.operators + batch.coupling if c.dim > 1 else &IDENTITY
     m.along_b = c.operators + batch.coupling if c.dim > 2 else &IDENTITY
-    m.h = <FaceWork*>c.work
-    m.l = m.h + 1
+    m.hi = <FaceWork*>c.work
+    m.lo = m.hi + 1
+    m.coming = batch + 1 if batch + 1 < c.batch + c.batches else batch
     for i in range(m.high.face_nodes):
-        m.h.vectors[i] = times(0.25 * n.area, n.unit)
+        m.hi.vectors[i] = times(0.25 * n.area, n.unit)
         n += batch.curved
     for i in range(m.low.face_nodes):
-        m.l.vectors[i] = times(0.25 * n.area, n.unit)
+        m.lo.vectors[i] = times(0.25 * n.area, n.unit)
         n += batch.curved
     return m
 
@@ -57,8 +59,8 @@ cdef inline void interpolate(const Mortar* m, const Five* low, Five* high, long 
     if m.high.count_b == 1:
         apply_along(m.along_a, ha, la, la, 1, low, high, 1, 1)
     else:
-        apply_along(m.along_a, ha, la, la, 1, low, m.l.spare, la, 1)
-        apply_along(m.along_a, ha, la, la, 1, m.l.spare, high, 1, ha)
+        apply_along(m.along_a, ha, la, la, 1, low, m.lo.spare, la, 1)
+        apply_along(m.along_a, ha, la, la, 1, m.lo.spare, high, 1, ha)
 
 
 cdef void to_high(const Mortar* m, const Five* low, Five* high) noexcept nogil:
@@ -80,8 +82,8 @@ cdef inline void project(const Mortar* m, const Five* high, Five* low, long ha) 
     if m.high.count_b == 1:
         apply_along(m.along_a, la, ha, 1, la, high, low, 1, 1)
     else:
-        apply_along(m.along_a, la, ha, 1, la, high, m.l.spare, 1, ha)
-        apply_along(m.along_a, la, ha, 1, la, m.l.spare, low, la, 1)
+        apply_along(m.along_a, la, ha, 1, la, high, m.lo.spare, 1, ha)
+        apply_along(m.along_a, la, ha, 1, la, m.lo.spare, low, la, 1)
 
 
 cdef void to_low(const Mortar* m, const Five* high, Five* low) noexcept nogil:
@@ -105,106 +107,121 @@ cdef void couple_linear(const Mortar* m) noexcept nogil:
     over the other side's nodes. On a flat face, that is all that the viscous terms need.
     """
     cdef int i
-    to_high(m, m.l.state, m.h.coupled)
+    to_high(m, m.lo.state, m.hi.coupled)
     for i in range(m.high.face_nodes):
-        m.h.state[i] = times5(splat(m.high.face_weights[i]), m.h.state[i])
-        m.h.coupled[i] = times5(splat(m.high.face_weights[i]), m.h.coupled[i])
-    to_low(m, m.h.state, m.l.coupled)
+        m.hi.state[i] = times5(splat(m.high.face_weights[i]), m.hi.state[i])
+        m.hi.coupled[i] = times5(splat(m.high.face_weights[i]), m.hi.coupled[i])
+    to_low(m, m.hi.state, m.lo.coupled)
     for i in range(m.low.face_nodes):
-        m.l.state[i] = times5(splat(m.low.face_weights[i]), m.l.state[i])
+        m.lo.state[i] = times5(splat(m.low.face_weights[i]), m.lo.state[i])
 
 
 cdef void flat_viscous_fluxes(const Mortar* m) noexcept nogil:
-    cdef Triple half = plus(m.h.vectors[0], m.l.vectors[0])
+    cdef Triple half = plus(m.hi.vectors[0], m.lo.vectors[0])
     cdef int i
     for i in range(m.high.face_nodes):
-        m.h.state[i] = massless(flux_through(m.h.stress + i, half))
+        m.hi.state[i] = massless(flux_through(m.hi.stress + i, half))
     for i in range(m.low.face_nodes):
-        m.l.state[i] = massless(flux_through(m.l.stress + i, half))
+        m.lo.state[i] = massless(flux_through(m.lo.stress + i, half))
     couple_linear(m)
     for i in range(m.high.face_nodes):
-        m.h.rate[i] = plus5(m.h.rate[i], plus5(m.h.state[i], m.h.coupled[i]))
+        m.hi.rate[i] = plus5(m.hi.rate[i], plus5(m.hi.state[i], m.hi.coupled[i]))
     for i in range(m.low.face_nodes):
-        m.l.rate[i] = minus5(m.l.rate[i], plus5(m.l.state[i], m.l.coupled[i]))
+        m.lo.rate[i] = minus5(m.lo.rate[i], plus5(m.lo.state[i], m.lo.coupled[i]))
 
 
 cdef bint are_close(const Mortar* m) noexcept nogil:
     """Whether every pair of nodes is within the series of the logarithmic means."""
-    cdef const Node* first = m.h.nodes
+    cdef const Node* first = m.hi.nodes
     cdef const Node* node
     cdef vec high = splat(0), low = splat(0)
     cdef int i
     for i in range(m.high.face_nodes):
-        node = m.h.nodes + i
+        node = m.hi.nodes + i
         high = vmax(high, vmax(vabs(node.log_density - first.log_density),
                                vabs(node.log_beta - first.log_beta)))
     for i in range(m.low.face_nodes):
-        node = m.l.nodes + i
+        node = m.lo.nodes + i
         low = vmax(low, vmax(vabs(node.log_density - first.log_density),
                              vabs(node.log_beta - first.log_beta)))
     return every(within_series(high + low))
 
 
-cdef inline void couple_fluxes(const Context* c, const Mortar* m, bint close,
+cdef inline void couple_fluxes(const Context* c, const Mortar* m, bint flat, bint close,
                                bint viscous) noexcept nogil:
     """Move C_ij [f(q_i, q_j; n_ij) − n_ij·(F_i + F_j)/2] from H's rates to L's."""
     cdef long ha, hb, la, lb, i, j
     cdef real across, coupling
     cdef Five total, flux
-    cdef Triple half
+    cdef Triple half = plus(m.hi.vectors[0], m.lo.vectors[0])
+    cdef vec row, weight
+    if flat:
+        for i in range(m.high.face_nodes):
+            m.hi.nodes[i].speed = dot(m.hi.nodes[i].velocity, half)
+        for j in range(m.low.face_nodes):
+            m.lo.nodes[j].speed = dot(m.lo.nodes[j].velocity, half)
     for hb in range(m.high.count_b):
+        fetch_batch_row(c, m.coming, hb, c.viscous)
         for lb in range(m.low.count_b):
             across = m.along_b[hb * m.low.count_b + lb]
             if across == 0:
                 continue
             for ha in range(m.high.count_a):
                 i = hb * m.high.count_a + ha
-                total = m.h.rate[i]
+                total, row = m.hi.rate[i], splat(across * m.high.face_weights[i])
                 for la in range(m.low.count_a):
                     coupling = m.along_a[ha * m.low.count_a + la]
                     if coupling == 0:
                         continue
                     j = lb * m.low.count_a + la
-                    half = times(splat(coupling * (across * m.high.face_weights[i])),
-                                 plus(m.h.vectors[i], m.l.vectors[j]))
-                    flux = two_point_flux(&c.gas, m.h.nodes + i, m.l.nodes + j, half, close)
+                    weight = splat(coupling) * row
+                    if flat:
+                        flux = projected_flux(&c.gas, m.hi.nodes + i, m.lo.nodes + j, half,
+                                              m.hi.nodes[i].speed, m.lo.nodes[j].speed, weight,
+                                              close)
+                    else:
+                        half = times(weight, plus(m.hi.vectors[i], m.lo.vectors[j]))
+                        flux = two_point_flux(&c.gas, m.hi.nodes + i, m.lo.nodes + j, half, close)
                     if viscous:
-                        flux = minus_four(flux, flux_of_both(m.h.stress + i, m.l.stress + j, half))
+                        flux = minus_four(flux,
+                                          flux_of_both(m.hi.stress + i, m.lo.stress + j, half))
                     total = minus5(total, flux)
-                    m.l.rate[j] = plus5(m.l.rate[j], flux)
-                m.h.rate[i] = total
+                    m.lo.rate[j] = plus5(m.lo.rate[j], flux)
+                m.hi.rate[i] = total
 
 
 cdef vec dissipate_mortar(const Context* c, const Batch* batch, const Mortar* m,
                           vec penalty, bint guarded) noexcept nogil:
     """Set both sides' rates to the interface dissipation, and return the entropy that it takes."""
-    cdef Five* variables = m.h.state
-    cdef Five* primitive = m.h.coupled
+    cdef Five* jumps = m.hi.state
+    cdef Five* primitive = m.hi.coupled
     cdef const Node* node
     cdef const Normal* n
-    cdef Five jump, other
+    cdef Five other
     cdef vec area, dissipated = splat(0)
     cdef int i
     for i in range(m.low.face_nodes):
-        m.l.state[i] = entropy_variables(&c.gas, m.l.nodes + i)
-        m.l.rate[i] = primitives(m.l.nodes + i)
-    to_high(m, m.l.state, variables)
-    to_high(m, m.l.rate, primitive)
+        m.lo.state[i] = entropy_variables(&c.gas, m.lo.nodes + i)
+        m.lo.rate[i] = primitives(m.lo.nodes + i)
+    to_high(m, m.lo.state, jumps)
+    to_high(m, m.lo.rate, primitive)
     for i in range(m.high.face_nodes):
-        node = m.h.nodes + i
-        n = c.normals + batch.normal + batch.curved * i
+        node = m.hi.nodes + i
         other = choose5(less(splat(0), vmin(primitive[i].mass, primitive[i].energy)),
                         primitive[i], primitives(node))
-        jump = minus5(variables[i], entropy_variables(&c.gas, node))
+        m.hi.means[i] = mean_state(&c.gas, primitives(node), other)
+        jumps[i] = minus5(jumps[i], entropy_variables(&c.gas, node))
+    for i in range(m.high.face_nodes):
+        n = c.normals + batch.normal + batch.curved * i
         area = m.high.face_weights[i] * n.area
         if guarded:
-            area *= 1 - m.h.shares[i]
-        m.h.rate[i] = interface_dissipation(&c.gas, plus5(primitives(node), other), jump, n.unit,
-                                            area, c.dissipation, c.penalised, penalty)
-        dissipated += dot5(jump, m.h.rate[i])
-    to_low(m, m.h.rate, m.l.rate)
+            area *= 1 - m.hi.shares[i]
+        m.hi.rate[i] = interface_dissipation(&c.gas, m.hi.means + i, jumps[i], n.unit, area,
+                                             c.dissipation, c.penalised, penalty)
+        dissipated += dot5(jumps[i], m.hi.rate[i])
+    to_low(m, m.hi.rate, m.lo.rate)
     for i in range(m.low.face_nodes):
-        m.l.rate[i] = minus5(zero5(), m.l.rate[i])
+        m.lo.rate[i] = minus5(zero5(), m.lo.rate[i])
     return dissipated
 
 
@@ -228,16 +245,16 @@ cdef bint find_shares(const Context* c, const Mortar* m) noexcept nogil:
     cdef long i, j
     if m.high == m.low:
         for i in range(m.high.face_nodes):
-            m.h.shares[i] = robust_share(severity(&c.gas, m.h.nodes + i, m.l.nodes + i))
-            worst = vmax(worst, m.h.shares[i])
+            m.hi.shares[i] = robust_share(severity(&c.gas, m.hi.nodes + i, m.lo.nodes + i))
+            worst = vmax(worst, m.hi.shares[i])
         return some(less(splat(0), worst))
     for i in range(m.high.face_nodes):
         for j in range(m.low.face_nodes):
             if overlap(m, i, j) != 0:
-                worst = vmax(worst, severity(&c.gas, m.h.nodes + i, m.l.nodes + j))
+                worst = vmax(worst, severity(&c.gas, m.hi.nodes + i, m.lo.nodes + j))
     worst = robust_share(worst)
     for i in range(m.high.face_nodes):
-        m.h.shares[i] = worst
+        m.hi.shares[i] = worst
     return some(less(splat(0), worst))
 
 
@@ -254,20 +271,20 @@ cdef vec guard_mortar(const Context* c, const Mortar* m) noexcept nogil:
     cdef vec dissipated = splat(0)
     cdef long i, j
     for i in range(m.high.face_nodes):
-        mean = axpy(splat(ratio(m.high.face_weights[i], 1 << (c.dim - 1))), m.h.vectors[i], mean)
+        mean = axpy(splat(ratio(m.high.face_weights[i], 1 << (c.dim - 1))), m.hi.vectors[i], mean)
     for i in range(m.high.face_nodes):
         if m.high != m.low:
-            m.h.vectors[i] = mean
-        m.h.vectors[i] = times(-2 * m.h.shares[i], m.h.vectors[i])
-        m.l.vectors[i] = nothing
+            m.hi.vectors[i] = mean
+        m.hi.vectors[i] = times(-2 * m.hi.shares[i], m.hi.vectors[i])
+        m.lo.vectors[i] = nothing
         for j in range(m.low.face_nodes):
             if overlap(m, i, j) != 0:
-                n = times(splat(-2 * overlap(m, i, j)), m.h.vectors[i])
-                flux = rusanov_flux(&c.gas, m.h.nodes + i, m.l.nodes + j, n, vsqrt(dot(n, n)))
-                dissipated += entropy_taken(&c.gas, m.h.nodes + i, m.l.nodes + j, n, flux)
-                m.h.rate[i] = minus5(m.h.rate[i], flux)
-                m.l.rate[j] = plus5(m.l.rate[j], flux)
-    couple_fluxes(c, m, False, False)
+                n = times(splat(-2 * overlap(m, i, j)), m.hi.vectors[i])
+                flux = rusanov_flux(&c.gas, m.hi.nodes + i, m.lo.nodes + j, n, vsqrt(dot(n, n)))
+                dissipated += entropy_taken(&c.gas, m.hi.nodes + i, m.lo.nodes + j, n, flux)
+                m.hi.rate[i] = minus5(m.hi.rate[i], flux)
+                m.lo.rate[j] = plus5(m.lo.rate[j], flux)
+    couple_fluxes(c, m, False, False, False)
     return dissipated
 
 
@@ -278,31 +295,33 @@ cdef void mortar_rates(Context* c, int number) noexcept nogil:
     cdef vec dissipated = splat(0)
     cdef bint close, guarded
     cdef int i
-    gather_nodes(c, &batch.own, m.high, m.h.state, m.h.nodes)
-    gather_nodes(c, &batch.other, m.low, m.l.state, m.l.nodes)
+    gather_nodes(c, &batch.own, m.high, m.hi.state, m.hi.nodes)
+    gather_nodes(c, &batch.other, m.low, m.lo.state, m.lo.nodes)
     close = are_close(&m)
     guarded = (c.shock_capturing or c.positivity) and find_shares(c, &m)
     if c.dissipation != NO_DISSIPATION:
         dissipated = dissipate_mortar(c, batch, &m, scales.penalty, guarded)
     else:
         for i in range(m.high.face_nodes):
-            m.h.rate[i] = m.l.rate[i] = zero5()
+            m.hi.rate[i] = m.lo.rate[i] = zero5()
     if c.viscous:
-        gather_stress(c, &batch.own, m.high, m.h.stress)
-        gather_stress(c, &batch.other, m.low, m.l.stress)
-        if not batch.curved:
-            flat_viscous_fluxes(&m)
-    if c.viscous and batch.curved:
-        couple_fluxes(c, &m, close, True)
+        gather_stress(c, &batch.own, m.high, m.hi.stress)
+        gather_stress(c, &batch.other, m.low, m.lo.stress)
+    if batch.curved and close:
+        couple_fluxes(c, &m, False, True, c.viscous)
+    elif batch.curved:
+        couple_fluxes(c, &m, False, False, c.viscous)
     elif close:
-        couple_fluxes(c, &m, True, False)
+        couple_fluxes(c, &m, True, True, False)
     else:
-        couple_fluxes(c, &m, False, False)
+        couple_fluxes(c, &m, True, False, False)
+    if c.viscous and not batch.curved:
+        flat_viscous_fluxes(&m)
     if guarded:
         dissipated += guard_mortar(c, &m)
     add(c.tallies + INTERFACE_DISSIPATION, c.weight * scales.share * dissipated)
-    scatter_rate(c, &batch.own_target, m.high, m.h.rate)
-    scatter_rate(c, &batch.other_target, m.low, m.l.rate)
+    scatter_rate(c, &batch.own_target, m.high, m.hi.rate)
+    scatter_rate(c, &batch.other_target, m.low, m.lo.rate)
 
 
 cdef void curved_lifts(const Mortar* m) noexcept nogil:
@@ -313,7 +332,7 @@ cdef void curved_lifts(const Mortar* m) noexcept nogil:
     cdef Four jump
     cdef Gradient total
     for i in range(m.high.face_nodes):
-        m.h.gradient[i] = m.l.gradient[i] = zero_gradient()
+        m.hi.gradient[i] = m.lo.gradient[i] = zero_gradient()
     for hb in range(m.high.count_b):
         for lb in range(m.low.count_b):
             across = m.along_b[hb * m.low.count_b + lb]
@@ -321,28 +340,28 @@ cdef void curved_lifts(const Mortar* m) noexcept nogil:
                 continue
             for ha in range(m.high.count_a):
                 i = hb * m.high.count_a + ha
-                total = m.h.gradient[i]
+                total = m.hi.gradient[i]
                 for la in range(m.low.count_a):
                     coupling = m.along_a[ha * m.low.count_a + la]
                     if coupling == 0:
                         continue
                     j = lb * m.low.count_a + la
                     half = times(splat(coupling * (across * m.high.face_weights[i])),
-                                 plus(m.h.vectors[i], m.l.vectors[j]))
-                    jump = without_mass(minus5(m.l.state[j], m.h.state[i]))
+                                 plus(m.hi.vectors[i], m.lo.vectors[j]))
+                    jump = without_mass(minus5(m.lo.state[j], m.hi.state[i]))
                     total = add_outer(half, jump, total)
-                    m.l.gradient[j] = add_outer(half, jump, m.l.gradient[j])
-                m.h.gradient[i] = total
+                    m.lo.gradient[j] = add_outer(half, jump, m.lo.gradient[j])
+                m.hi.gradient[i] = total
 
 
 cdef void flat_lifts(const Mortar* m) noexcept nogil:
-    cdef Triple half = plus(m.h.vectors[0], m.l.vectors[0])
+    cdef Triple half = plus(m.hi.vectors[0], m.lo.vectors[0])
     cdef int i
     couple_linear(m)
     for i in range(m.high.face_nodes):
-        m.h.gradient[i] = outer(half, without_mass(minus5(m.h.coupled[i], m.h.state[i])))
+        m.hi.gradient[i] = outer(half, without_mass(minus5(m.hi.coupled[i], m.hi.state[i])))
     for i in range(m.low.face_nodes):
-        m.l.gradient[i] = outer(half, without_mass(minus5(m.l.state[i], m.l.coupled[i])))
+        m.lo.gradient[i] = outer(half, without_mass(minus5(m.lo.state[i], m.lo.coupled[i])))
 
 
 cdef void mortar_gradients(Context* c, int number) noexcept nogil:
@@ -350,15 +369,15 @@ cdef void mortar_gradients(Context* c, int number) noexcept nogil:
     cdef const Batch* batch = c.batch + number
     cdef Mortar m = open_mortar(c, batch)
     cdef int i
-    gather_state(c, &batch.own, m.high, m.h.state)
-    gather_state(c, &batch.other, m.low, m.l.state)
+    gather_state(c, &batch.own, m.high, m.hi.state)
+    gather_state(c, &batch.other, m.low, m.lo.state)
     for i in range(m.high.face_nodes):
-        m.h.state[i] = massless(viscous_variables(&c.gas, m.h.state[i]))
+        m.hi.state[i] = massless(viscous_variables(&c.gas, m.hi.state[i]))
     for i in range(m.low.face_nodes):
-        m.l.state[i] = massless(viscous_variables(&c.gas, m.l.state[i]))
+        m.lo.state[i] = massless(viscous_variables(&c.gas, m.lo.state[i]))
     if batch.curved:
         curved_lifts(&m)
     else:
         flat_lifts(&m)
-    scatter_gradient(c, &batch.own_target, m.high, m.h.gradient)
-    scatter_gradient(c, &batch.other_target, m.low, m.l.gradient)
+    scatter_gradient(c, &batch.own_target, m.high, m.hi.gradient)
+    scatter_gradient(c, &batch.other_target, m.low, m.lo.gradient)

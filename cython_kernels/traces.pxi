@@ -104,6 +104,7 @@ cdef struct FaceWork:
     Node nodes[MAX_FACE]
     Stress stress[MAX_FACE]
     Five rate[MAX_FACE]
+    MeanState means[MAX_FACE]
     Five coupled[MAX_FACE]
     Five spare[MAX_FACE]
     Gradient gradient[MAX_FACE]

@@ -51,11 +51,15 @@ class Rig:
             for chunk in self.space.chunks()
             for cell, values in zip(chunk.cells, chunk.read(data), strict=True)
         }
-        return {key: value for part in self.space.comm.allgather(mine) for key, value in part.items()}
+        return {
+            key: value for part in self.space.comm.allgather(mine) for key, value in part.items()
+        }
 
     def flat(self, data):
         cells = self.by_cell(data)
-        return np.concatenate([cells[key].reshape(-1, cells[key].shape[-1]) for key in sorted(cells)])
+        return np.concatenate(
+            [cells[key].reshape(-1, cells[key].shape[-1]) for key in sorted(cells)]
+        )
 
     def integrate(self, integrand, count):
         """Return Σ W J g and Σ W J |g| for g = integrand(chunk), of `count` components."""

@@ -88,7 +88,9 @@ def test_gradients_and_their_integrals_are_exact_for_a_linear_flow():
         return 2, *np.tensordot(slope, [x, y, z], 1), 3
 
     gas = Gas(viscosity=0.05)
-    with rig(gas=gas, boundary=Boundary("state", linear), warp=0, degrees=RandomDegrees(2, 4, 0)) as r:
+    with rig(
+        gas=gas, boundary=Boundary("state", linear), warp=0, degrees=RandomDegrees(2, 4, 0)
+    ) as r:
         r.space.set_state(r.u, linear)
         assert np.abs(r.flat(r.space.velocity_gradient(0, r.u)) - slope.ravel()).max() < 1e-12
         stress = 0.05 * (slope + slope.T - 2 / 3 * np.trace(slope) * np.eye(3))
@@ -152,7 +154,9 @@ def test_entropy_and_remainder_keep_their_digits(simd, logarithms, size, seed):
         entropy, at = r.system.totals.entropy, r.system.assess(Trial(r.u, r.f, 1.1, True))
 
     def eta(gamma):
-        rho, *m, energy = (mpmath.mpf(a) + gamma * mpmath.mpf(b) for a, b in zip(q, delta, strict=True))
+        rho, *m, energy = (
+            mpmath.mpf(a) + gamma * mpmath.mpf(b) for a, b in zip(q, delta, strict=True)
+        )
         kappa = mpmath.mpf(1.4)
         p = (kappa - 1) * (energy - sum(x * x for x in m) / (2 * rho))
         return -1.5 * rho * (mpmath.log(p) - kappa * mpmath.log(rho)) / (kappa - 1)
@@ -173,7 +177,7 @@ def test_the_stable_step_follows_its_formula():
         r.space.set_state(r.u, lambda x, y, z: (2, 0.3, -0.4, 0.5, 3))
         r.system.measure(0, r.u)
         k = 4 * 5 / np.array([0.5, 0.5, 0.625])
-        waves = k @ ([0.3, 0.4, 0.5] + np.sqrt(1.4 * 3 / 2))
+        waves = k @ (np.array([0.3, 0.4, 0.5]) + np.sqrt(1.4 * 3 / 2))
         expected = 2 / (waves + 2 * 1.4 / 0.72 * 0.05 / 2 * k @ k)
         assert r.system.stable_step(r.u) == pytest.approx(expected, rel=1e-13)
 
@@ -186,7 +190,7 @@ def test_weights_add_up_to_the_exact_volume_below_the_geometrys_degree():
 
 @pytest.mark.mpi
 def test_all_ranks_refuse_a_state_that_is_bad_on_one():
-    with rig() as r, pytest.raises(InputError, match="pressure -1. Make density and pressure"):
+    with rig() as r, pytest.raises(InputError, match=r"pressure -1\. Make density and pressure"):
         r.space.set_state(r.u, lambda x, y, z: (1, 0, 0, 0, np.where(x + y + z < 0.2, -1, 1)))
     cold = Boundary("isothermal", lambda x, y, z, t: (0, 0, 0, x + y + z - 0.2))
     with pytest.raises(InputError, match="temperature on the boundary"), rig(boundary=cold):

@@ -43,7 +43,7 @@ class Chunk:
         return Geometry(self._mesh.nodes[self.cells], self._mesh.dim, self._precision)
 
     def _by_cell(self, stored: NDArray) -> NDArray:
-        """Turn (nodes, variables, lanes) into a view (blocks, lanes, nodes of a cell, variables)."""
+        """View (nodes, variables, lanes) as (blocks, lanes, nodes of a cell, variables)."""
         return stored.reshape(len(self._active), -1, *stored.shape[1:]).transpose(0, 3, 1, 2)
 
     def coordinates(self) -> NDArray:

@@ -77,7 +77,7 @@ class FacePlan:
         self._connect_batches(buffered, active)
 
     def _of_neighbour(self, values: NDArray) -> NDArray:
-        """Return the values (cells, sides, …) of the side across; where it is not here, one's own."""
+        """Return the values (cells, sides, …) of the side across, or else one's own."""
         mesh, local = self._mesh, self._local
         result = values.copy()
         result[local] = values[mesh.neighbour_cell[local], mesh.neighbour_side[local]]
@@ -89,7 +89,9 @@ class FacePlan:
         slots = self.blocks["sides"]["slot"][layout.block_of, : 2 * mesh.dim]
         own = make_traces(slots, layout.lane_of[:, None], 1, self._own_points)
         other = seen_from_across(self._of_neighbour(own), mesh.orientation, self.points, mesh.dim)
-        return own * wanted[..., None], other * (self._of_neighbour(wanted) & self._local)[..., None]
+        return own * wanted[..., None], other * (self._of_neighbour(wanted) & self._local)[
+            ..., None
+        ]
 
     def _form_batches(self, buffered: NDArray, start: NDArray) -> tuple[NDArray, NDArray]:
         """Group the faces of the buffered sides, given the moment at which each one's block starts.

@@ -173,7 +173,7 @@ class Residual:
         kernels.set_aside(False)
 
     def _sweep(self, halo: Halo, field: NDArray, event: PETSc.LogEvent, kernel: Kernel) -> None:
-        """Run a kernel over all blocks, starting with those that need none of the field's ghosts."""
+        """Run a kernel over all blocks, first those that need none of the field's ghosts."""
         for exchange, blocks in zip((halo.begin, halo.end), self._phases, strict=True):
             _HALO.begin()
             exchange(field)

@@ -21,7 +21,7 @@ from rrkfluid.space.metrics import Metrics, curved_cells, describe_point
 from rrkfluid.space.residual import Residual
 from rrkfluid.space.scheme import Scheme
 
-#: Indices are 32-bit, in our tables and in most builds of PETSc, and a node has up to 12 numbers.
+#: Indices are 32-bit, in our tables and in most builds of PETSc, and a node has up to 9 numbers.
 MAX_NODES_PER_RANK = 2**31 // 20
 
 
