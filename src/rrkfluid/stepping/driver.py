@@ -92,16 +92,18 @@ class Driver(Stepper):
             raise raised
         return "stopped" if self._stopped and not self.finished() else self.finished() or "time"
 
-    # An exception must not cross TSSolve, which would leave PETSc's log events open.
+    # An exception must not cross TSSolve, which would leave PETSc's log events open. Nor may its
+    # traceback hold a handle of the TS: the ranks would then free that at different times.
 
     def _step(self, ts: PETSc.TS) -> None:
+        del ts
         try:
             self.run_stages()
         except BaseException as error:
             self._raised = error
 
     def _post_step(self, ts: PETSc.TS) -> None:
-        reason = _Reason.DIVERGED_STEP_REJECTED
+        ts, reason = self._ts, _Reason.DIVERGED_STEP_REJECTED
         try:
             if self._raised is None:
                 step = self.complete()
@@ -121,8 +123,5 @@ class Driver(Stepper):
 
     def destroy(self) -> None:
         super().destroy()
-        # A traceback can keep the TS alive until Python has gone, when a Python type would crash.
-        if self._ts:
-            self._ts.setType(PETSc.TS.Type.EULER)
         self._ts.destroy()
         self._stand_in.destroy()
