@@ -60,6 +60,8 @@ class Simulation:
             options, case = {"case": case, **options}, None
 
         def read() -> list[Setting]:
+            if isinstance(arguments, os.PathLike):
+                raise InputError("Give a path as a keyword: options_file=… or case=….")
             if isinstance(arguments, str):
                 settings = reading.from_text(arguments, Source())
             else:

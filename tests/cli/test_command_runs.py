@@ -161,3 +161,36 @@ def test_hard_flows_start_on_other_peoples_meshes(options, command, results, rep
         pytest.skip("the sample meshes are not here")
     command(f"{options} -degree 2 -ts_max_steps 3 -output_dir out -dm_plex_filename", path)
     assert results("out").summary["volume"] == pytest.approx(2.52 if "step" in options else 0.8)
+
+
+ONE_STEP = "-dm_plex_box_faces 2,2 -ts_max_steps 1 -output_dir out"
+
+
+def test_a_case_may_import_all_of_numpy(command, results, tmp_path):
+    text = "from numpy import *\ndef initial(x, y, z):\n    return 1 + x * x, 0, 0, 0, sqrt(4)"
+    (tmp_path / "flow.py").write_text(text)
+    assert not command(f"-case flow.py {ONE_STEP}").stderr
+    assert results("out").history["mass"] == pytest.approx(4 / 3, rel=1e-14)
+
+
+def test_an_option_written_as_a_variable_of_a_case_gets_a_warning(command, tmp_path):
+    text = "mach = 2\nreynolds = 9\ndef initial(x, y, z):\n    return 1, mach, 0, 0, 1"
+    (tmp_path / "flow.py").write_text(text)
+    warning = command(f"-case flow.py {ONE_STEP}").stderr
+    assert "line 2: reynolds: nothing reads" in warning and warning.count("\n") == 1
+
+
+def test_petscs_viewers_are_switches_and_may_write_beside_the_results(command, results, tmp_path):
+    run = command(f"-case vortex {ONE_STEP} -ts_monitor on -dm_view -dm_view off -ts_view :out/ts")
+    assert "1 TS dt" in run.stdout and "DM Object" not in run.stdout
+    assert "relaxation rrk" in (tmp_path / "out" / "ts").read_text()
+    assert "dm_view" not in results("out").options
+
+
+def test_a_mesh_file_overrides_the_box_of_an_earlier_run(command, results, repository):
+    run = command(f"-case vortex {ONE_STEP} -mesh_warp 0.01 -degree 1 -bc_default wall")
+    assert "xmin wall (inviscid, so slip)" in run.stdout
+    mesh = "-dm_plex_filename", repository / "meshes" / "cylinder.msh"
+    command("-options_file out/options.opts -output_dir again", *mesh)
+    assert results("again").summary["cells"] == 240
+    assert "concerns the box" in command("-mesh_warp 0.01", *mesh, status=2).stderr

@@ -5,6 +5,8 @@ It starts at the origin, and does not depend on z.
 
 import numpy as np
 
+from rrkfluid import InputError
+
 dimensions = (2, 3)
 options = {"vortex_strength": (5.0, "the strength of the swirl")}
 defaults = {
@@ -32,6 +34,8 @@ def exact(x, y, z, t, flow):
     kappa = flow.heat_ratio
     swirl = flow.vortex_strength / (2 * flow.pi) * np.exp((1 - dx * dx - dy * dy) / 2)
     cooling = 1 - (kappa - 1) / (2 * kappa) * flow.density / flow.pressure * swirl * swirl
+    if np.any(cooling <= 0):
+        raise InputError("the core has no density left. Lower -mach or -vortex_strength.")
     density = flow.density * cooling ** (1 / (kappa - 1))
     u, v, w = flow.velocity
     return (

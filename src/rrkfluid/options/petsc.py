@@ -4,12 +4,18 @@ import ctypes
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING
 
 from rrkfluid.errors import InputError
 from rrkfluid.options.reading import Setting
 from rrkfluid.options.resolved import Options
 from rrkfluid.options.table import ALIASES, OPTIONS, PETSC_OPTIONS
 from rrkfluid.options.values import nearest
+from rrkfluid.options.viewers import VIEWERS, as_switch, check_viewer
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 #: Read only in `TSSolve`.
 _AT_SOLVE = {"ts_view", "ts_view_pre", "ts_converged_reason"}
@@ -43,7 +49,8 @@ def start_arguments(settings: Iterable[Setting]) -> list[str]:
     """Return PETSc's command line: it reads options such as `-info` only as it starts."""
     # PETSc's handler would abort on a closed pipe, and on a hang-up even under nohup.
     arguments = ["-no_signal_handler"]
-    for setting in settings:
+    last = {setting.name: setting for setting in settings}
+    for setting in filter(None, map(as_switch, last.values())):
         name = setting.name
         ours = name in OPTIONS or name in ALIASES or name.startswith("bc_")
         if not ours and _is_plain(name) and not name.startswith(("ts_", *_PREFIXES)):
@@ -61,13 +68,18 @@ def refusal(settings: Sequence[Setting], error: Exception) -> InputError:
 class PetscOptions:
     """Keeps a run's foreign options in PETSc's database until `remove`."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, comm: "MPI.Intracomm", options: Options) -> None:
         from petsc4py import PETSc
+
+        from rrkfluid.parallel import on_root
 
         self._options = options
         self._database = PETSc.Options()
         self._library = ctypes.CDLL(PETSc.__file__)
         self._inserted: list[str] = []
+        for name in filter(options.foreign.__contains__, VIEWERS):
+            self._database.delValue(name)  # if it is refused, PetscFinalize must not try it
+            on_root(comm, partial(check_viewer, options.foreign[name], options["output_dir"]))
         later = []
         for name, setting in options.foreign.items():
             # Most mistakes can be named now, before the time it takes to set up a large mesh.

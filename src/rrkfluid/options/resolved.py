@@ -10,6 +10,7 @@ from rrkfluid.options.option import Option
 from rrkfluid.options.reading import Setting, Source, quoted
 from rrkfluid.options.table import ALIASES, BOUNDARY, OPTIONS
 from rrkfluid.options.values import INPUT_PATH, SWITCH, BadValue, nearest
+from rrkfluid.options.viewers import as_switch
 
 FORMAT_VERSION = 1
 
@@ -113,7 +114,9 @@ class Options:
         if not (name + (setting.text or "")).replace("\u00a0", " ").isprintable():
             raise setting.error("an option cannot hold a line break or a control character")
         if option is None:
-            self.foreign[name] = setting
+            self.foreign.pop(name, None)
+            if kept := as_switch(setting):
+                self.foreign[name] = kept
             return
         value = parse(option, setting)
         if value is not False and value != "none":

@@ -88,8 +88,12 @@ class Conditions:
             f"-bc_default KIND for all that have none. The kinds are {', '.join(KINDS)}:OTHER."
         )
 
-    def describe(self) -> str:
-        parts = [f"{name} {given[0].text}" for name, given in self.by_name.items() if given]
+    def describe(self, viscous: bool) -> str:
+        parts = []
+        for name, given in self.by_name.items():
+            if given:
+                slips = not viscous and given[1].kind in ("wall", "isothermal")
+                parts.append(f"{name} {given[0].text}{' (inviscid, so slip)' * slips}")
         return ", ".join([*parts, *(f"{a}/{b} periodic" for a, b in self.periodic.items())])
 
     def boundaries(self, functions: Functions) -> dict[str, Boundary]:

@@ -39,6 +39,8 @@ RETURNS = {
     **BOUNDARY_DATA,
 }
 _NAMES = (*RETURNS, "mesh", "defaults", "options", "dimensions")
+NO_FILE = "(defined in Python)"
+_OTHER_FILES = {".opts": "options_file", ".msh": "dm_plex_filename"}
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,10 @@ def read_case(setting: Setting) -> CaseText:
     names = [path.stem for path in sorted(BUILT_IN.glob("[!_]*.py"))]
     if (stem := plain(name).replace("-", "_")) in names:
         path = BUILT_IN / f"{stem}.py"
+    elif name == NO_FILE:
+        raise setting.error("that run's case had no file. Give Simulation the same `case` again.")
+    elif option := _OTHER_FILES.get(Path(name).suffix.lower()):
+        raise setting.error(f"a case is a Python file. Give this one to -{option}.")
     elif name.lower().endswith(".py") or os.sep in name or os.path.isfile(name):
         path = setting.path()
     else:
@@ -94,15 +100,20 @@ class Case:
             self.names = {name: getattr(definition, name) for name in public}
         self.name = self.path.stem if self.path else "case"
         #: What to give `-case` to get this case again.
-        self.label = str(self.path or "(defined in Python)")
+        self.label = str(self.path or NO_FILE)
         if self.path and self.path.parent == BUILT_IN:
             self.label = self.name
+        # `from numpy import *` brings NumPy 1's function `source`, which is no source term.
+        if getattr(self.names.get("source"), "__module__", None) == "numpy":
+            del self.names["source"]
         #: The names that the file's own code reads.
         self.used = {
             node.id
             for node in ast.walk(ast.parse(self._text))
             if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)
         }
+        #: Warnings to print.
+        self.notes: list[str] = []
         self._check_names()
         self.options = self._own_options()
         self.defaults = self._defaults()
@@ -151,9 +162,19 @@ class Case:
 
     def _check_names(self) -> None:
         """Refuse what looks like a misspelt name of ours, which would otherwise do nothing."""
+        written = {
+            node.name if isinstance(node, ast.FunctionDef) else node.id
+            for node in ast.walk(ast.parse(self._text))
+            if isinstance(node, ast.FunctionDef | ast.Name)
+        }
         for name, value in self.names.items():
             if name in _NAMES or name in self.used or name.startswith(("_", *BOUNDARY_DATA)):
                 continue
+            if self.path and name not in written:  # imported
+                continue
+            if self.path and name in OPTIONS and isinstance(value, int | float | str | tuple):
+                hint = f'nothing reads this name. The option goes in defaults = {{"{name}": ...}}.'
+                self.notes.append(str(self.error(name, hint)))
             if isinstance(value, dict | types.FunctionType):
                 meant = nearest(name.lower(), _NAMES, 0.8) or name.lower().split("_")[0]
                 if meant in _NAMES and meant not in self.names:

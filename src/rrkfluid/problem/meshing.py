@@ -2,6 +2,7 @@
 
 import math
 import os
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,11 @@ _BOX_OPTIONS = ("dm_plex_box_faces", "dm_plex_box_lower", "dm_plex_box_upper", "
 def description(comm: MPI.Intracomm, options: Options, case: Case, flow: Flow) -> Description:
     """Return the user's file, or else the case's own mesh, or else the box."""
     if path := options["dm_plex_filename"]:
+        # A box from an earlier options file, such as a run's options.opts, is overridden.
+        source = options.settings["dm_plex_filename"].source
+        for name in list(takewhile("dm_plex_filename".__ne__, options.settings)):
+            if name in _BOX_OPTIONS and options.settings[name].source != source:
+                options.withdraw(name)
         options.refuse(_BOX_OPTIONS, f"it concerns the box, and the mesh is the file {path.name}")
         return GmshFile(path)
     faces = options["dm_plex_box_faces"]

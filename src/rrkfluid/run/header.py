@@ -46,7 +46,7 @@ def _time(stepping: Stepping) -> str:
     )
 
 
-def header(problem: Problem, space: Space, more: dict[str, str]) -> str:
+def header(problem: Problem, space: Space, stepping: Stepping, more: dict[str, str]) -> str:
     """Collective."""
     mesh, options = space.mesh, problem.options
     low = mesh.comm.allreduce(int(mesh.degree.min(initial=99)), MPI.MIN)
@@ -62,9 +62,9 @@ def header(problem: Problem, space: Space, more: dict[str, str]) -> str:
     rows = {
         "equations": _equations(problem),
         "mesh": f"{cells}, {degree}, {space.nodes:,} nodes",
-        "boundaries": problem.conditions.describe(),
+        "boundaries": problem.conditions.describe(viscous=bool(problem.flow.viscosity)),
         "scheme": ", ".join([f"dissipation {options['dissipation']}", *switches]),
-        "time": _time(problem.stepping),
+        "time": _time(stepping),
         "machine": f"{_count(mesh.comm.size, 'rank')}, {space.simd}, {precision} precision",
     }
     return f"rrkfluid {VERSION}: {problem.case.name}\n{_rows(rows | more)}"

@@ -33,7 +33,7 @@ _FIRST_ADAPTATIONS = 4
 def mesh_report(comm: MPI.Intracomm, request: Request) -> str:
     """Return what `-mesh_info` prints."""
     with ExitStack() as cleanup, all_ranks_fail(comm):
-        cleanup.callback(PetscOptions(request.options).remove)
+        cleanup.callback(PetscOptions(comm, request.options).remove)
         problem = Problem(comm, request)
         mesh = problem.build_mesh(to_run=False)
         cleanup.callback(mesh.destroy)
@@ -61,7 +61,7 @@ class Run:
 
     def _set_up(self, request: Request, cleanup: ExitStack) -> None:
         comm, options, checkpoint = self.comm, request.options, request.checkpoint
-        petsc_options = PetscOptions(options)
+        petsc_options = PetscOptions(comm, options)
         cleanup.callback(petsc_options.remove)
         self.problem = problem = Problem(comm, request)
         folder = choose_folder(
@@ -76,7 +76,7 @@ class Run:
         if checkpoint and problem.adaptivity:
             mesh = checkpoint.arrange(mesh)
             cleanup.callback(mesh.destroy)
-        for note in mesh.notes:
+        for note in (*request.case.notes, *mesh.notes):
             self._console.warn(note)
         output = settings.output(options, problem.flow)
         memory.require(comm, problem.memory_needed(mesh), f"{mesh.global_cells:,} cells")
@@ -180,7 +180,7 @@ class Run:
         rows = {"results": str(self.results.path)}
         if checkpoint:
             rows["restart"] = f"{checkpoint.path}, step {checkpoint.step}, t = {checkpoint.time:g}"
-        self._console.say(header(self.problem, self.current.space, rows))
+        self._console.say(header(self.problem, self.current.space, driver.settings, rows))
         if checkpoint and (limit := driver.finished()):
             self._console.warn(
                 f"The checkpoint has reached -ts_max_{limit}, which counts from the first start. "

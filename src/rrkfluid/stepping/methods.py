@@ -127,6 +127,8 @@ _IMPLICIT: dict[str, Callable[[], Coefficients]] = {
 
 EXPLICIT_METHODS = tuple(_EXPLICIT)
 IMPLICIT_METHODS = tuple(_IMPLICIT)
+#: What SciPy and the textbooks call some of them, for the message on an unknown name.
+_USUAL_NAMES = {"rk4": "4", "rk44": "4", "rk23": "3bs", "rk45": "5dp", "euler": "1fe"}
 
 
 @cache
@@ -135,7 +137,9 @@ def tableau_named(name: str) -> Tableau:
     methods = _EXPLICIT | _IMPLICIT
     key = str(name).lower()
     if key not in methods:
-        near = "".join(f" Did you mean {match}?" for match in get_close_matches(key, methods, 1))
+        usual = _USUAL_NAMES.get(key)
+        matches = [usual] if usual else get_close_matches(key, methods, 1, 0.7)
+        near = "".join(f" Did you mean {match}?" for match in matches)
         raise InputError(
             f"There is no Runge–Kutta method {name!r}.{near} The methods are {', '.join(methods)}."
         )

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -32,8 +33,10 @@ def draw(
     """
     folder = Path(folder)
     if not (folder / files.HISTORY).is_file():
+        inside = max(folder.glob(f"*/{files.HISTORY}"), key=os.path.getmtime, default=None)
         raise InputError(
-            f"{folder} holds no results: it has no {files.HISTORY}. Name a run's -output_dir."
+            f"{folder} holds no results: it has no {files.HISTORY}. Name a run's -output_dir"
+            + (f", such as {inside.parent}." if inside else ".")
         )
     view = View("xyz".index(plane[0]), plane[1], window)
     destination = Path(destination or folder)
