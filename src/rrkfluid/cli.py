@@ -45,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"rrkfluid: {error}", file=sys.stderr)
         return 2
     except RuntimeError:  # PETSc has said why
-        if not (given := start_arguments(settings)[1:]):
+        if not (given := start_arguments(settings)[len(start_arguments([])) :]):
             raise
         print(f"rrkfluid: PETSc did not start with {' '.join(given)}", file=sys.stderr)
         return 2

@@ -159,3 +159,8 @@ sys.exit(cli.main("{SMALL}".split()))
 """
     error = run_python("-c", script, ranks=3, status=1, timeout=60).stderr
     assert "unexpected error on rank 1" in error and "TypeError" in error
+
+
+def test_petsc_adds_no_warning_to_the_message_on_a_misspelt_option(run_rrkfluid):
+    run = run_rrkfluid("-case", "vortex", "-degre", 3, status=2)
+    assert not run.stdout and run.stderr.count("\n") == 1

@@ -194,3 +194,9 @@ def test_a_mesh_file_overrides_the_box_of_an_earlier_run(command, results, repos
     command("-options_file out/options.opts -output_dir again", *mesh)
     assert results("again").summary["cells"] == 240
     assert "concerns the box" in command("-mesh_warp 0.01", *mesh, status=2).stderr
+
+
+def test_the_profile_may_be_nested(run_rrkfluid, tmp_path):
+    options = f"-case vortex {ONE_STEP} -log_view :out/profile:ascii_xml"
+    assert "PETSC ERROR" not in run_rrkfluid(*options.split()).stderr
+    assert "</timertree>" in (tmp_path / "out" / "profile").read_text()

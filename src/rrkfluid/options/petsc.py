@@ -48,7 +48,8 @@ def _is_plain(name: str) -> bool:
 def start_arguments(settings: Iterable[Setting]) -> list[str]:
     """Return PETSc's command line: it reads options such as `-info` only as it starts."""
     # PETSc's handler would abort on a closed pipe, and on a hang-up even under nohup.
-    arguments = ["-no_signal_handler"]
+    # Its warning of unused options would follow our own message about them.
+    arguments = ["-no_signal_handler", "-options_left", "0"]
     last = {setting.name: setting for setting in settings}
     for setting in filter(None, map(as_switch, last.values())):
         name = setting.name
@@ -77,6 +78,8 @@ class PetscOptions:
         self._database = PETSc.Options()
         self._library = ctypes.CDLL(PETSc.__file__)
         self._inserted: list[str] = []
+        # Given it at its start, PETSc is logging already, in the manner that the format needs.
+        logging = self._database.hasName("log_view")
         for name in filter(options.foreign.__contains__, VIEWERS):
             self._database.delValue(name)  # if it is refused, PetscFinalize must not try it
             on_root(comm, partial(check_viewer, options.foreign[name], options["output_dir"]))
@@ -93,7 +96,7 @@ class PetscOptions:
         for setting in later:
             self._database.setValue(setting.name, setting.text)
             self._inserted.append(setting.name)
-        if "log_view" in options.foreign:
+        if "log_view" in options.foreign and not logging:
             PETSc.Log.begin()
 
     def _was_read(self, name: str) -> bool:
