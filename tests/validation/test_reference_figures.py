@@ -38,11 +38,12 @@ def close(reference):
         (3, "4", 8, (5.72e-4, 1.04e-3, 1.17e-2)),
         (3, "4", 16, (2.88e-5, 5.35e-5, 7.55e-4)),
         (5, "6vr", 4, (7.29e-4,)),
-        (5, "6vr", 8, (1.47e-5,)),
+        (5, "4", 16, (1.45e-7,)),  # 3 % less if the two copies of a periodic node start apart
     ],
 )
 def test_periodic_vortex(run, degree, method, cells, errors):
-    result = run(case="vortex", dm_plex_box_faces=(cells, cells), degree=degree, ts_rk_type=method)
+    options = {"degree": degree, "ts_rk_type": method, "cfl": 1}
+    result = run(case="vortex", dm_plex_box_faces=(cells, cells), **options)
     ours = result["error_l1"], result["error_l2"], result["error_linf"]
     assert ours[: len(errors)] == close(errors)
 

@@ -111,6 +111,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if rank == 0:
             print(f"rrkfluid-paper: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 1
     return 0
 
 

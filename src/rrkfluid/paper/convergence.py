@@ -36,14 +36,14 @@ def vortex(report: Report) -> None:
         "vortex_periodic",
         "The vortex in the periodic box, at t = 10",
         2,
-        dict.fromkeys((3, 4, 5), 16 if report.quick else 32),
+        {3: 16, 4: 8, 5: 8} if report.quick else {3: 32, 4: 16, 5: 16},
         {"case": "vortex"},
     )
     bounded = _Series(
         "vortex_exact_boundary",
         "The vortex with exact boundary data, at t = 1",
         2,
-        dict.fromkeys((3, 4, 5), 32 if report.quick else 64),
+        dict.fromkeys((3, 4, 5), 16 if report.quick else 64),
         {"case": "vortex", "bc_default": "exact", "ts_max_time": 1},
     )
     _converge(report, "vortex", [periodic, bounded], _PAPER_VORTEX)
@@ -91,7 +91,8 @@ def _converge(
                     ours.append(l1)
                 panel.loglog(list(theirs), ours, f"C{color}o-", label=f"p = {degree}")
                 panel.loglog(list(theirs), list(theirs.values()), f"C{color}x:")
-                panel.set_xticks(list(theirs), map(str, theirs))
+            ticks = sorted({row[1] for row in rows})
+            panel.set_xticks(ticks, list(map(str, ticks)))
             panel.set(xlabel="cells along an edge", ylabel="L1 error; dotted: the paper")
             panel.set_title(series.name.replace("_", " "))
             report.table(

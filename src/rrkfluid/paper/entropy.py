@@ -35,10 +35,10 @@ def _drift(
 
 
 def histories(report: Report) -> None:
-    cells, steps = (4, 5) if report.quick else (10, 20)
+    cells, steps = (4, 5) if report.quick else (10, 10)
     rows = []
     with report.figure("entropy", 3) as (in_double, *in_quad):
-        double = _drift(report, (10, 10, 10), "double", "4", ts_dt=0.03, ts_max_steps=50)
+        double = _drift(report, (10, 10, 10), "double", "4", ts_dt=0.02, ts_max_steps=50)
         for (time, change), label in zip(double, ("unrelaxed", "relaxed"), strict=True):
             in_double.semilogy(time[1:], np.maximum(change[1:], 1e-17), label=label)
         in_double.set(xlabel="t", ylabel="|η/η(0) − 1|", title="RK(4,4), 10³ cells, double")
@@ -52,7 +52,7 @@ def histories(report: Report) -> None:
         for panel, kind in zip(in_quad, ("unrelaxed", "relaxed"), strict=True):
             panel.set(xlabel="t", ylim=(1e-36, 1e-5), title=f"{kind}, {cells}² cells, quadruple")
     report.table(
-        "The largest relative change of η on 10³ cells, in 50 steps of 0.03 in double precision.",
+        "The largest relative change of η on 10³ cells, in 50 steps of 0.02 in double precision.",
         ["method", "unrelaxed", "relaxed"],
         [["RK(4,4)", *(change.max() for _, change in double)]],
     )

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rrkfluid.errors import RunError
 from rrkfluid.paper.report import Report
 from rrkfluid.precision import DOUBLE, Precision
 from rrkfluid.simulation import Simulation
@@ -36,6 +37,8 @@ def run_flow(report: Report, name: str, fields: bool = False, **options: Any) ->
     defaults = {"output_snapshots": False, "checkpoint": False, "quiet": True, "overwrite": True}
     with Simulation(**defaults | options, output_dir=folder) as simulation:
         summary = simulation.run()
+        if summary["status"] != "finished":
+            raise RunError(f"A signal stopped the run {name}. The report holds what came before.")
         flow = Flow(summary, simulation.fields(gather=True) if fields else {}, folder)
     report.say(f": {summary['steps']} steps, {perf_counter() - began:.1f} s")
     return flow
