@@ -123,7 +123,8 @@ def main():
     add("--steps", type=int, default=3, help="default: 3")
     add("--options", default="", help="more options for rrkfluid: --options='-rod_layers 2'")
     add("--latency", type=float, default=2e-6, help="of the modelled network, in s (2e-6)")
-    add("--bandwidth", type=float, default=2e8, help="of each rank's share, in bytes/s (2e8)")
+    # 64 ranks share a link of 100 Gbit/s, and only their common surface, a quarter, uses it.
+    add("--bandwidth", type=float, default=8e8, help="that each rank sees, in bytes/s (8e8)")
     arguments = parser.parse_args()
     if min(arguments.ranks) < 2 or arguments.steps < 2:
         parser.error("--ranks and --steps must be 2 or more")

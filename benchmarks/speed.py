@@ -175,7 +175,7 @@ class Benchmark:
         names = {name: 0 for run in runs for name, ns in run.phases.items() if ns > 0.003 * run.ns}
         rows = [(name, *(f"{run.phases.get(name, 0):.1f}" for run in runs)) for name in names]
         rows.append(("the whole loop", *(f"{run.ns:.1f}" for run in runs)))
-        print_table("Phases, ns per node and stage (TSStep holds the stages)", ("", *variants), rows)
+        print_table("Phases, ns per node and stage (TSStep is a sum)", ("", *variants), rows)
 
     def accuracy(self):
         """seconds to a given error on the 2D vortex, by degree and method"""
