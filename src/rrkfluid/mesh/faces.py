@@ -120,7 +120,7 @@ def _refuse_cracks(whole: WholeMesh, sides: NDArray) -> None:
     cells, owner = np.unique(sides // (2 * dim), return_inverse=True)
     nodes = whole.points[whole.cells[cells]]
     middle = reference.lagrange(whole.order, [0.0])[0][0]
-    weights = reduce(np.kron, [middle] * (dim - 1), np.ones(1))
+    weights = reduce(np.kron, [np.ones(1), *[middle] * (dim - 1)])
     centres = (weights @ whole.points[whole.side_points(sides)])[:, :dim]
     side, cell, _ = candidate_cells(nodes, centres, 1e-6)
     side, cell = side[cell != owner[side]], cell[cell != owner[side]]

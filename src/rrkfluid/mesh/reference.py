@@ -68,6 +68,7 @@ def rotations(dim: int, count: int) -> NDArray[np.intp]:
 def lagrange(order: int, points: ArrayLike) -> tuple[NDArray, NDArray]:
     """Return the values and slopes (points, order + 1) of the equispaced basis on [−1, 1]."""
     legendre = np.polynomial.legendre
+    points = np.asarray(points, float)
     coefficients = np.linalg.inv(legendre.legvander(np.linspace(-1, 1, order + 1), order))
     return (
         legendre.legvander(points, order) @ coefficients,
