@@ -70,7 +70,7 @@ def _converge(
 ) -> None:
     with report.figure(name, len(all_series)) as axes:
         for panel, series in zip(axes, all_series, strict=True):
-            rows = []
+            rows: list[list[Any]] = []
             for color, (degree, finest) in enumerate(series.finest.items()):
                 method = METHOD_OF_DEGREE[degree]
                 theirs = {cells: e for cells, e in paper[degree].items() if cells <= finest}
