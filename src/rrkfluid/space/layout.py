@@ -102,9 +102,8 @@ def _arrange(mesh: Mesh, cells: NDArray, lanes: int) -> NDArray:
     it gathers shares cache lines.
     """
     blocks = -(-len(cells) // lanes)
-    banded = np.full(blocks * lanes, -1)
-    banded[: len(cells)] = cells[np.argsort(mesh.cell_ids[cells])]
-    banded = banded.reshape(lanes, blocks).T
+    numbered = in_rows(cells[np.argsort(mesh.cell_ids[cells])], lanes)
+    banded = numbered.reshape(lanes, blocks).T
     block_of = np.full(len(mesh.degree) + 1, blocks)
     block_of[banded] = np.arange(blocks)[:, None]
     block_of[-1] = blocks
