@@ -131,6 +131,14 @@ class Benchmark:
         """relaxation against none"""
         self.pairs("Relaxation", ["unrelaxed", "-ts_relaxation", "none"], ["relaxed"], 1.05)
 
+    def limiters(self):
+        """shock capturing and positivity against neither, on the resolved vortex"""
+        options = ["-case", "vortex", "-dm_plex_box_faces", "16,16,16"]
+        options += ["-ts_max_steps", self.arguments.steps, *self.arguments.options.split()]
+        switches = ["-shock_capturing", "-positivity"]
+        a, b = self.compare("Limiters", {"off": options, "on": options + switches})
+        self.target("limiters on / off, vortex", b.ns / a.ns, 1.15)
+
     def ranks(self):
         """2 ranks against 1"""
         self.pairs("Ranks", ["1 rank"], ["2 ranks"], 1.11, ranks=2)
@@ -213,7 +221,7 @@ def peer_path(pattern, setting):
 
 
 STUDIES = [
-    *("peers", "curved", "mixed", "relaxation", "ranks", "size", "overhead"),
+    *("peers", "curved", "mixed", "relaxation", "limiters", "ranks", "size", "overhead"),
     *("rod", "phases", "accuracy"),
 ]
 

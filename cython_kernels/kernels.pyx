@@ -76,7 +76,6 @@ cdef class Kernels:
         for points, operators in elements.items():
             self.bind_element(c.elements + <int>points, points, operators)
         c.block = <Block*>start_of(arrays["blocks"])
-        c.batches = len(arrays["batches"])
         c.batch = <Batch*>start_of(arrays["batches"])
         c.operators = <real*>start_of(arrays["operators"])
         c.metrics = <Triple*>start_of(arrays["metrics"])

@@ -10,7 +10,6 @@ cdef struct Mortar:
     const real* along_b
     FaceWork* hi            # scratch of each side
     FaceWork* lo
-    const Batch* coming
 
 cdef real IDENTITY = 1
 
@@ -26,7 +25,6 @@ cdef Mortar open_mortar(const Context* c, const Batch* batch) noexcept nogil:
     m.along_b = c.operators + batch.coupling if c.dim > 2 else &IDENTITY
     m.hi = <FaceWork*>c.work
     m.lo = m.hi + 1
-    m.coming = batch + 1 if batch + 1 < c.batch + c.batches else batch
     for i in range(m.high.face_nodes):
         m.hi.vectors[i] = times(0.25 * n.area, n.unit)
         n += batch.curved
@@ -161,7 +159,6 @@ cdef inline void couple_fluxes(const Context* c, const Mortar* m, bint flat, bin
         for j in range(m.low.face_nodes):
             m.lo.nodes[j].speed = dot(m.lo.nodes[j].velocity, half)
     for hb in range(m.high.count_b):
-        fetch_batch_row(c, m.coming, hb, c.viscous)
         for lb in range(m.low.count_b):
             across = m.along_b[hb * m.low.count_b + lb]
             if across == 0:

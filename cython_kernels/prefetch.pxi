@@ -85,19 +85,3 @@ cdef inline void fetch_next_faces(const Context* c, const Block* block, long a,
             if block.sides[s].mode != BUFFERED:
                 fetch_face_node(c, &block.sides[s].across, a, b, <const vec*>c.state,
                                 c.state_ghosts, 5)
-
-
-cdef inline void fetch_face_row(const Context* c, const Traces* traces, long points, long b,
-                                bint stress) noexcept nogil:
-    cdef long a
-    if b < points:
-        for a in range(points if c.dim > 1 else 1):
-            fetch_face_node(c, traces, a, b, <const vec*>c.state, c.state_ghosts, 5)
-            if stress:
-                fetch_face_node(c, traces, a, b, <const vec*>c.stress, c.stress_ghosts, 9)
-
-
-cdef void fetch_batch_row(const Context* c, const Batch* batch, long b, bint stress) noexcept nogil:
-    """Fetch one row of both sides of a batch of faces."""
-    fetch_face_row(c, &batch.own, batch.points, b, stress)
-    fetch_face_row(c, &batch.other, batch.other_points, b, stress)

@@ -132,7 +132,6 @@ cdef struct Context:
     bint local
     real floor          # the least share of a cell's mean density and pressure that a node keeps
     int blocks
-    int batches
     int nodes           # nodes from here on are in the ghost arrays
     Element elements[MAX_POINTS + 1]
     const Block* block
