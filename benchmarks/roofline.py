@@ -2,11 +2,13 @@
 
 Operations are counted from the instructions that callgrind sees executed, bytes from the arrays
 that a kernel must read and write, and time from PETSc's log. It needs valgrind, objdump and cc.
+Arguments name the settings, such as ns-3; each takes about two minutes.
 """
 
 import importlib.util
 import re
 import subprocess
+import sys
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -68,7 +70,8 @@ def main():
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         flops, bandwidth = machine_limits(folder)
-        for name, (viscous, degree) in SETTINGS.items():
+        for name in sys.argv[1:] or SETTINGS:
+            viscous, degree = SETTINGS[name]
             n = 64 // (degree + 1)
             options = ["-case", "taylor_green", "-dm_plex_box_faces", f"{n},{n},{n}"]
             options += ["-degree", degree, "-reynolds", 1600 if viscous else "inf", "-simd", "avx2"]

@@ -187,11 +187,11 @@ class Benchmark:
 
     def accuracy(self):
         """seconds to a given error on the 2D vortex, by degree and method"""
-        errors = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+        errors = (1e-3, 1e-4, 1e-5, 1e-6)
         rows = []
         for degree, method in ACCURACY:
             points = []  # (error, seconds)
-            for n in (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128):
+            for n in (4, 8, 16, 32, 64):
                 options = ["-case", "vortex", "-dm_plex_box_faces", f"{n},{n}", "-degree", degree]
                 # The periodic vortex has an error floor, from its tails.
                 options += [

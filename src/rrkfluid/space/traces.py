@@ -61,5 +61,5 @@ def seen_from_across(traces: NDArray, orientation: NDArray, points: NDArray, dim
     flip_a, flip_b = orientation & 1 & (dim > 1), orientation >> 1 & 1 & (dim > 2)
     node = node + (points - 1) * (flip_a * step_a + flip_b * step_b)
     step_a, step_b = step_a * (1 - 2 * flip_a), step_b * (1 - 2 * flip_b)
-    swap: NDArray[np.bool_] = orientation & 4 > 0
-    return make_traces(node, lane, np.where(swap, step_b, step_a), np.where(swap, step_a, step_b))
+    exchange = (orientation >> 2 & 1) * (step_b - step_a)
+    return make_traces(node, lane, step_a + exchange, step_b - exchange)
