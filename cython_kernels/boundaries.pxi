@@ -99,7 +99,7 @@ cdef inline Five boundary_flux(const Context* c, int kind, const Node* inside, F
 
 cdef void boundary_rates(Context* c, int number) noexcept nogil:
     cdef const Batch* batch = c.batch + number
-    cdef const Element* e = c.elements + batch.points
+    cdef const Element* e = c.elements + batch.own.points
     cdef const Five* data = c.boundary_data + batch.data
     cdef FaceWork* face = <FaceWork*>c.work
     cdef const Node* inside
@@ -108,16 +108,16 @@ cdef void boundary_rates(Context* c, int number) noexcept nogil:
     cdef Four stress
     cdef vec entropy, area, total = splat(0)
     cdef int i
-    gather_nodes(c, &batch.own, e, face.state, face.nodes)
+    gather_nodes(c, &batch.own.nodes, e, face.state, face.nodes)
     if c.viscous:
-        gather_stress(c, &batch.own, e, face.stress)
+        gather_fluxes(c, &batch.own.records, e, face.flux)
     for i in range(e.face_nodes):
         inside = face.nodes + i
         n = c.normals + batch.normal + batch.curved * i
         flux = boundary_flux(c, batch.kind, inside, data[i], n.unit, c.batch_scales[number].penalty)
         entropy = dot(face.state[i].momentum, n.unit)
         if c.viscous:
-            stress = flux_through(face.stress + i, n.unit)
+            stress = face.flux[i]
             flux = minus_four(flux,
                               boundary_viscous_flux(batch.kind, inside, data[i], n.unit, stress))
             entropy += dot4(boundary_jump(&c.gas, batch.kind, inside, data[i], n.unit), stress)
@@ -125,20 +125,20 @@ cdef void boundary_rates(Context* c, int number) noexcept nogil:
         face.rate[i] = times5(-area, flux)
         total += area * (entropy - dot5(entropy_variables(&c.gas, inside), flux))
     add(c.tallies + BOUNDARY_ENTROPY, c.weight * c.batch_scales[number].share * total)
-    scatter_rate(c, &batch.own_target, e, face.rate)
+    scatter_rates(c, &batch.own, face.rate)
 
 
 cdef void boundary_gradients(Context* c, int number) noexcept nogil:
     cdef const Batch* batch = c.batch + number
-    cdef const Element* e = c.elements + batch.points
+    cdef const Element* e = c.elements + batch.own.points
     cdef FaceWork* face = <FaceWork*>c.work
-    cdef const Normal* n
+    cdef const Normal* normals = c.normals + batch.normal
+    cdef Four jump
     cdef int i
-    gather_state(c, &batch.own, e, face.state)
+    gather_state(c, &batch.own.nodes, e, face.state)
     for i in range(e.face_nodes):
-        n = c.normals + batch.normal + batch.curved * i
         set_primitive(&c.gas, face.state[i], face.nodes)
-        face.gradient[i] = outer(
-            times(e.face_weights[i] * n.area, n.unit),
-            boundary_jump(&c.gas, batch.kind, face.nodes, c.boundary_data[batch.data + i], n.unit))
-    scatter_gradient(c, &batch.own_target, e, face.gradient)
+        jump = boundary_jump(&c.gas, batch.kind, face.nodes, c.boundary_data[batch.data + i],
+                             normals[batch.curved * i].unit)
+        face.flux[i] = plus4(jump, jump)    # w* stands for the mean of two sides
+    scatter_jumps(c, &batch.own, normals, batch.curved, 1, face)

@@ -10,6 +10,7 @@ cdef void compute_side(Context* c, int b, const Element* e, int s, Five* outflow
     cdef FaceWork* across = <FaceWork*>c.work
     cdef Five* jumps = across.state
     cdef Five g
+    cdef Four flux
     cdef Trace t = side_trace(e, s)
     cdef int index[MAX_FACE]
     cdef vec dissipated = splat(0), worst = splat(0)
@@ -53,36 +54,46 @@ cdef void compute_side(Context* c, int b, const Element* e, int s, Five* outflow
                                           e.face_weights[m] * n.area, outflow[m], &dissipated)
     add(c.tallies + INTERFACE_DISSIPATION, c.weight * scales.share * dissipated)
     if c.viscous:
-        gather_stress(c, &side.across, e, across.stress)
+        gather_fluxes(c, &side.across_records, e, across.flux)
         for m in range(e.face_nodes):
-            n = normals + block.curved * m
-            outflow[m] = minus_four(outflow[m], flux_of_both(
-                c.stress + block.node + index[m], across.stress + m,
-                times(0.5 * e.face_weights[m] * n.area, n.unit)))
+            move_side_record(c.fluxes, side.record, e, m, 4, &flux, False)
+            outflow[m] = axpy_four(0.5 * e.face_weights[m] * normals[block.curved * m].area,
+                                   minus4(across.flux[m], flux), outflow[m])
+
+
+cdef inline void add_side(Context* c, const Side* side, const Element* e, int s, int mode,
+                          const Five* outflow) noexcept nogil:
+    cdef Trace t = side_trace(e, s)
+    cdef Five* rate
+    cdef Five term
+    cdef long a, b, m = 0
+    for b in range(e.count_b):
+        rate = c.rate + t.node + b * t.step_b
+        for a in range(e.count_a):
+            if mode == COMPUTED:
+                rate[0] = minus5(rate[0], outflow[m])
+            elif mode == HANDED:
+                rate[0] = plus5(rate[0], (<Five*>c.buffer)[side.slot + m])
+            else:
+                move_side_record(c.buffer, side.slot * LANES, e, m, 5, &term, False)
+                rate[0] = plus5(rate[0], term)
+            rate += t.step_a
+            m += 1
 
 
 cdef void face_terms(Context* c, int b, const Element* e) noexcept nogil:
     """Add the terms of all sides to c.rate."""
     cdef const Side* side
     cdef Five* outflow = (<FaceWork*>c.work).rate
-    cdef const Five* terms
-    cdef Five* rate
-    cdef Trace t
-    cdef vec sign
-    cdef long s, i, j
+    cdef int s
     for s in range(2 * c.dim):
         side = c.block[b].sides + s
         if side.mode == COMPUTED:
             compute_side(c, b, e, s, outflow)
             if side.hands:
-                scatter_rate(c, &side.target, e, outflow)
-            terms, sign = outflow, splat(-1)
+                hand_over(c, &side.target, e, outflow)
+            add_side(c, side, e, s, COMPUTED, outflow)
+        elif side.mode == HANDED:
+            add_side(c, side, e, s, HANDED, NULL)
         else:
-            terms, sign = <Five*>c.buffer + side.slot, splat(1)
-        t = side_trace(e, s)
-        for j in range(e.count_b):
-            rate = c.rate + t.node + j * t.step_b
-            for i in range(e.count_a):
-                rate[0] = axpy5(sign, terms[0], rate[0])
-                rate += t.step_a
-                terms += 1
+            add_side(c, side, e, s, BUFFERED, NULL)

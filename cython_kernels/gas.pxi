@@ -168,24 +168,17 @@ cdef inline Means logarithmic_means(const Node* a, const Node* b, bint close) no
     return m
 
 
-cdef inline Five projected_flux(const Gas* gas, const Node* a, const Node* b, Triple half,
-                                vec speed_a, vec speed_b, vec weight, bint close) noexcept nogil:
-    """`weight` times the two-point flux, given each state's velocity along `half`."""
-    cdef Means m = logarithmic_means(a, b, close)
-    cdef vec carried = m.density * (weight * (speed_a + speed_b))
-    return five(
-        carried + carried,
-        axpy(carried, plus(a.velocity, b.velocity),
-             times(weight * (a.pressure + b.pressure), half)),
-        carried * (dot(a.velocity, b.velocity) + gas.heat_capacity * m.temperature)
-        + weight * (a.pressure * speed_b + b.pressure * speed_a))
-
-
 cdef inline Five two_point_flux(const Gas* gas, const Node* a, const Node* b, Triple half,
                                 bint close) noexcept nogil:
     """Ranocha's entropy-conservative flux through the area vector 2 · half."""
-    return projected_flux(gas, a, b, half, dot(a.velocity, half), dot(b.velocity, half), splat(1),
-                          close)
+    cdef Means m = logarithmic_means(a, b, close)
+    cdef vec speed_a = dot(a.velocity, half), speed_b = dot(b.velocity, half)
+    cdef vec carried = m.density * (speed_a + speed_b)
+    return five(
+        carried + carried,
+        axpy(carried, plus(a.velocity, b.velocity), times(a.pressure + b.pressure, half)),
+        carried * (dot(a.velocity, b.velocity) + gas.heat_capacity * m.temperature)
+        + (a.pressure * speed_b + b.pressure * speed_a))
 
 
 cdef inline vec viscosity_at(const Gas* gas, vec temperature) noexcept nogil:

@@ -9,13 +9,16 @@ from libc.string cimport memcpy
 
 include "vector.pxi"
 include "gas.pxi"
+include "pairs.pxi"
 include "tables.pxi"
 include "traces.pxi"
 include "prefetch.pxi"
 include "volume.pxi"
 include "shocks.pxi"
 include "faces.pxi"
+include "coupling.pxi"
 include "mortar.pxi"
+include "lifts.pxi"
 include "boundaries.pxi"
 include "viscous.pxi"
 include "positivity.pxi"
@@ -39,7 +42,7 @@ def scratch_sizes(int nodes):
         "own": nodes * sizeof(Node) // sizeof(vec),
         "rate": nodes * 5,
         "work": max(2 * sizeof(FaceWork), sizeof(GradientWork)) // sizeof(vec) + 2 * nodes,
-        "sums": 2 * (2 * TALLIES + 4 + INTEGRALS),
+        "sums": 2 * (TALLIES + 4 + INTEGRALS),
     }
 
 
@@ -57,7 +60,6 @@ cdef class Kernels:
     cdef Context c
     cdef Stage stage
     cdef Trial trial
-    cdef Sum* step_tallies
     cdef Sum* integrals
     cdef const int* order
     cdef object arrays, elements, to_bytes, from_bytes
@@ -78,6 +80,7 @@ cdef class Kernels:
         c.block = <Block*>start_of(arrays["blocks"])
         c.batch = <Batch*>start_of(arrays["batches"])
         c.operators = <real*>start_of(arrays["operators"])
+        c.pair_nodes = <int*>start_of(arrays["pair_nodes"])
         c.metrics = <Triple*>start_of(arrays["metrics"])
         c.jacobian = <vec*>start_of(arrays["jacobian"])
         c.active = <vec*>start_of(arrays["active"])
@@ -86,10 +89,13 @@ cdef class Kernels:
         c.batch_scales = <FaceScales*>start_of(arrays["batch_scales"])
         c.boundary_data = <Five*>start_of(arrays["boundary_data"])
         c.source = <Five*>start_of(arrays["source"])
-        c.state_ghosts = <vec*>start_of(arrays["state_ghosts"])
-        c.stress_ghosts = <vec*>start_of(arrays["stress_ghosts"])
+        c.state_ghosts = <Five*>start_of(arrays["state_ghosts"])
+        c.viscous_rate = <Four*>start_of(arrays["viscous_rate"])
+        c.fluxes = <real*>start_of(arrays["fluxes"])
+        c.stresses = <real*>start_of(arrays["stresses"])
         c.stress = <Stress*>start_of(arrays["stress"])
-        c.buffer = <vec*>start_of(arrays["buffer"])
+        c.buffer = <real*>start_of(arrays["buffer"])
+        c.curved_buffer = <real*>start_of(arrays["curved_buffer"])
         c.cell_estimate = <vec*>start_of(arrays["cell_estimate"])
         c.blending = <vec*>start_of(arrays["blending"])
         c.limited = <vec*>start_of(arrays["limited"])
@@ -97,8 +103,8 @@ cdef class Kernels:
         c.rate = <Five*>start_of(arrays["rate"])
         c.work = <vec*>start_of(arrays["work"])
         self.order = <int*>start_of(arrays["order"])
-        self.step_tallies = c.tallies = <Sum*>start_of(arrays["sums"])
-        self.trial.sums = self.step_tallies + 2 * TALLIES
+        c.tallies = <Sum*>start_of(arrays["sums"])
+        self.trial.sums = c.tallies + TALLIES
         self.integrals = self.trial.sums + 4
         c.failed = self.trial.failed = -1
 
@@ -113,6 +119,8 @@ cdef class Kernels:
         e.weak_even = <real*>start_of(operators["weak_even"])
         e.weak_odd = <real*>start_of(operators["weak_odd"])
         e.skew = <real*>start_of(operators["skew"])
+        e.speed_weights = <real*>start_of(operators["speed_weights"])
+        e.pressure_weights = <real*>start_of(operators["pressure_weights"])
         e.modal = <real*>start_of(operators["modal"])
         e.face_weights = <real*>start_of(operators["face_weights"])
         e.weights = <real*>start_of(operators["weights"])
@@ -145,7 +153,7 @@ cdef class Kernels:
     def begin_step(self, bint local):
         cdef int b
         self.c.local, self.c.failed = local, -1
-        clear(self.step_tallies, TALLIES)
+        clear(self.c.tallies, TALLIES)
         if local or self.c.positivity:
             for b in range(self.c.blocks):
                 self.c.cell_estimate[b] = self.c.limited[b] = splat(0)
@@ -172,19 +180,19 @@ cdef class Kernels:
             self.set_trial(trial)
             self.stage.trial = &self.trial
 
-    def set_aside(self, bint aside):
-        """Keep what follows out of the step's sums, or count it again."""
-        self.c.tallies = self.step_tallies + (TALLIES if aside else 0)
+    cdef sweep_gradients(self, int first, int last, int purpose):
+        cdef int i
+        for i in range(first, last):
+            block_gradients(&self.c, self.order[i], purpose)
+
+    def viscous_rates(self, int first, int last):
+        self.sweep_gradients(first, last, FOR_RATES)
 
     def stresses(self, int first, int last):
-        cdef int i
-        for i in range(first, last):
-            block_gradients(&self.c, self.order[i], False)
+        self.sweep_gradients(first, last, FOR_STRESS)
 
     def velocity_gradients(self, int first, int last):
-        cdef int i
-        for i in range(first, last):
-            block_gradients(&self.c, self.order[i], True)
+        self.sweep_gradients(first, last, FOR_VELOCITY)
 
     def rates(self, int first, int last):
         cdef int i
@@ -199,7 +207,7 @@ cdef class Kernels:
 
     def step_sums(self):
         """Return e, its magnitude, and the four terms of the entropy balance."""
-        return self.totals(self.step_tallies, TALLIES)
+        return self.totals(self.c.tallies, TALLIES)
 
     def trial_sums(self):
         """Return B, γB', γ²B'' and ⟨w, δ⟩."""

@@ -1,132 +1,7 @@
-# Batches of faces between any two degrees.
+# Batches of faces between any two degrees. coupling.pxi has the notation.
 #
-# The side of higher degree is H and the other L. I interpolates along one direction from L's nodes
-# to H's, and a pair of nodes is coupled by C = (ω_H ⊗ ω_H)(I ⊗ I) and n_ij = (n_i − n_j)/2.
-
-cdef struct Mortar:
-    const Element* high
-    const Element* low
-    const real* along_a     # I, or the 1 × 1 identity in a missing direction
-    const real* along_b
-    FaceWork* hi            # scratch of each side
-    FaceWork* lo
-
-cdef real IDENTITY = 1
-
-
-cdef Mortar open_mortar(const Context* c, const Batch* batch) noexcept nogil:
-    """Set up a batch, with each side's quarter area vectors, both pointing out of H."""
-    cdef Mortar m
-    cdef const Normal* n = c.normals + batch.normal
-    cdef int i
-    m.high = &c.elements[batch.points]
-    m.low = &c.elements[batch.other_points]
-    m.along_a = c.operators + batch.coupling if c.dim > 1 else &IDENTITY
-    m.along_b = c.operators + batch.coupling if c.dim > 2 else &IDENTITY
-    m.hi = <FaceWork*>c.work
-    m.lo = m.hi + 1
-    for i in range(m.high.face_nodes):
-        m.hi.vectors[i] = times(0.25 * n.area, n.unit)
-        n += batch.curved
-    for i in range(m.low.face_nodes):
-        m.lo.vectors[i] = times(0.25 * n.area, n.unit)
-        n += batch.curved
-    return m
-
-
-cdef inline void apply_along(const real* matrix, long rows, long columns, long row_step,
-                             long column_step, const Five* source, Five* target, long outer,
-                             long inner) noexcept nogil:
-    """target[o][r][i] = Σ_k matrix[r][k] source[o][k][i]."""
-    cdef long o, r, i, k
-    cdef Five total
-    for o in range(outer):
-        for r in range(rows):
-            for i in range(inner):
-                total = times5(splat(matrix[r * row_step]), source[i])
-                for k in range(1, columns):
-                    total = axpy5(splat(matrix[r * row_step + k * column_step]),
-                                  source[k * inner + i], total)
-                target[0] = total
-                target += 1
-        source += columns * inner
-
-
-cdef inline void interpolate(const Mortar* m, const Five* low, Five* high, long la) noexcept nogil:
-    cdef long ha = m.high.count_a
-    if m.high.count_b == 1:
-        apply_along(m.along_a, ha, la, la, 1, low, high, 1, 1)
-    else:
-        apply_along(m.along_a, ha, la, la, 1, low, m.lo.spare, la, 1)
-        apply_along(m.along_a, ha, la, la, 1, m.lo.spare, high, 1, ha)
-
-
-cdef void to_high(const Mortar* m, const Five* low, Five* high) noexcept nogil:
-    """high = (I ⊗ I) low."""
-    if m.high == m.low:
-        memcpy(high, low, m.high.face_nodes * sizeof(Five))
-    elif m.low.count_a == 3:
-        interpolate(m, low, high, 3)
-    elif m.low.count_a == 4:
-        interpolate(m, low, high, 4)
-    elif m.low.count_a == 5:
-        interpolate(m, low, high, 5)
-    else:
-        interpolate(m, low, high, m.low.count_a)
-
-
-cdef inline void project(const Mortar* m, const Five* high, Five* low, long ha) noexcept nogil:
-    cdef long la = m.low.count_a
-    if m.high.count_b == 1:
-        apply_along(m.along_a, la, ha, 1, la, high, low, 1, 1)
-    else:
-        apply_along(m.along_a, la, ha, 1, la, high, m.lo.spare, 1, ha)
-        apply_along(m.along_a, la, ha, 1, la, m.lo.spare, low, la, 1)
-
-
-cdef void to_low(const Mortar* m, const Five* high, Five* low) noexcept nogil:
-    """low = (I ⊗ I)ᵀ high."""
-    if m.high == m.low:
-        memcpy(low, high, m.high.face_nodes * sizeof(Five))
-    elif m.high.count_a == 4:
-        project(m, high, low, 4)
-    elif m.high.count_a == 5:
-        project(m, high, low, 5)
-    elif m.high.count_a == 6:
-        project(m, high, low, 6)
-    else:
-        project(m, high, low, m.high.count_a)
-
-
-cdef void couple_linear(const Mortar* m) noexcept nogil:
-    """Apply C to the values in each side's `state`, by sum factorisation.
-
-    Afterwards each side's `state` holds its own values times its weights, and its `coupled` the sum
-    over the other side's nodes. On a flat face, that is all that the viscous terms need.
-    """
-    cdef int i
-    to_high(m, m.lo.state, m.hi.coupled)
-    for i in range(m.high.face_nodes):
-        m.hi.state[i] = times5(splat(m.high.face_weights[i]), m.hi.state[i])
-        m.hi.coupled[i] = times5(splat(m.high.face_weights[i]), m.hi.coupled[i])
-    to_low(m, m.hi.state, m.lo.coupled)
-    for i in range(m.low.face_nodes):
-        m.lo.state[i] = times5(splat(m.low.face_weights[i]), m.lo.state[i])
-
-
-cdef void flat_viscous_fluxes(const Mortar* m) noexcept nogil:
-    cdef Triple half = plus(m.hi.vectors[0], m.lo.vectors[0])
-    cdef int i
-    for i in range(m.high.face_nodes):
-        m.hi.state[i] = massless(flux_through(m.hi.stress + i, half))
-    for i in range(m.low.face_nodes):
-        m.lo.state[i] = massless(flux_through(m.lo.stress + i, half))
-    couple_linear(m)
-    for i in range(m.high.face_nodes):
-        m.hi.rate[i] = plus5(m.hi.rate[i], plus5(m.hi.state[i], m.hi.coupled[i]))
-    for i in range(m.low.face_nodes):
-        m.lo.rate[i] = minus5(m.lo.rate[i], plus5(m.lo.state[i], m.lo.coupled[i]))
-
+# Only the convective flux needs every pair of nodes. On a flat face all other terms are linear in
+# one side's values, and go through I one direction at a time.
 
 cdef bint are_close(const Mortar* m) noexcept nogil:
     """Whether every pair of nodes is within the series of the logarithmic means."""
@@ -145,92 +20,159 @@ cdef bint are_close(const Mortar* m) noexcept nogil:
     return every(within_series(high + low))
 
 
-cdef inline void couple_fluxes(const Context* c, const Mortar* m, bint flat, bint close,
-                               bint viscous) noexcept nogil:
-    """Move C_ij [f(q_i, q_j; n_ij) − n_ij·(F_i + F_j)/2] from H's rates to L's."""
-    cdef long ha, hb, la, lb, i, j
-    cdef real across, coupling
-    cdef Five total, flux
-    cdef Triple half = plus(m.hi.vectors[0], m.lo.vectors[0])
-    cdef vec row, weight
-    if flat:
-        for i in range(m.high.face_nodes):
-            m.hi.nodes[i].speed = dot(m.hi.nodes[i].velocity, half)
-        for j in range(m.low.face_nodes):
-            m.lo.nodes[j].speed = dot(m.lo.nodes[j].velocity, half)
-    for hb in range(m.high.count_b):
-        for lb in range(m.low.count_b):
-            across = m.along_b[hb * m.low.count_b + lb]
-            if across == 0:
-                continue
-            for ha in range(m.high.count_a):
-                i = hb * m.high.count_a + ha
-                total, row = m.hi.rate[i], splat(across * m.high.face_weights[i])
-                for la in range(m.low.count_a):
-                    coupling = m.along_a[ha * m.low.count_a + la]
-                    if coupling == 0:
-                        continue
-                    j = lb * m.low.count_a + la
-                    weight = splat(coupling) * row
-                    if flat:
-                        flux = projected_flux(&c.gas, m.hi.nodes + i, m.lo.nodes + j, half,
-                                              m.hi.nodes[i].speed, m.lo.nodes[j].speed, weight,
-                                              close)
-                    else:
-                        half = times(weight, plus(m.hi.vectors[i], m.lo.vectors[j]))
-                        flux = two_point_flux(&c.gas, m.hi.nodes + i, m.lo.nodes + j, half, close)
-                    if viscous:
-                        flux = minus_four(flux,
-                                          flux_of_both(m.hi.stress + i, m.lo.stress + j, half))
-                    total = minus5(total, flux)
-                    m.lo.rate[j] = plus5(m.lo.rate[j], flux)
-                m.hi.rate[i] = total
+cdef inline void sum_pairs(const Context* c, const Mortar* m, bint flat,
+                           bint close) noexcept nogil:
+    """Move C_ij f(q_i, q_j; n_ij) from H's sums to L's; if `flat`, without the terms in P."""
+    cdef const Node* a
+    cdef const Node* b
+    cdef Five of_a, of_b
+    cdef long i, j, k = 0
+    for i in range(m.high.face_nodes):
+        a, of_a = m.hi.nodes + i, m.hi.sums[i]
+        while k < m.ends[i]:
+            j = m.columns[k]
+            b, of_b = m.lo.nodes + j, m.lo.sums[j]
+            if flat:
+                convect_pair(&c.gas, a, b, m.weights[k] * (a.speed + b.speed), close, &of_a, &of_b)
+            else:
+                exchange_pair(&c.gas, a, b,
+                              times(splat(m.weights[k]), plus(m.hi.vectors[i], m.lo.vectors[j])),
+                              close, &of_a, &of_b)
+            m.lo.sums[j] = of_b
+            k += 1
+        m.hi.sums[i] = of_a
 
 
-cdef vec dissipate_mortar(const Context* c, const Batch* batch, const Mortar* m,
-                          vec penalty, bint guarded) noexcept nogil:
-    """Set both sides' rates to the interface dissipation, and return the entropy that it takes."""
+cdef void couple_fluxes(const Context* c, const Mortar* m, bint close) noexcept nogil:
+    if m.curved and close:
+        sum_pairs(c, m, False, True)
+    elif m.curved:
+        sum_pairs(c, m, False, False)
+    elif close:
+        sum_pairs(c, m, True, True)
+    else:
+        sum_pairs(c, m, True, False)
+
+
+cdef void open_flank(const Context* c, const Flank* flank, Triple half,
+                     FaceWork* work) noexcept nogil:
+    """Gather a side's nodes with their speeds along `half`, and clear their sums."""
+    cdef const Element* e = c.elements + flank.points
+    cdef long i
+    gather_nodes(c, &flank.nodes, e, work.state, work.nodes)
+    for i in range(e.face_nodes):
+        work.nodes[i].speed = dot(work.nodes[i].velocity, half)
+        work.sums[i] = zero5()
+
+
+cdef void close_flank(const Context* c, const Flank* flank, FaceWork* work) noexcept nogil:
+    cdef long i
+    for i in range(c.elements[flank.points].face_nodes):
+        work.rate[i] = plus5(work.rate[i], rate_of_sums(work.nodes + i, work.sums[i]))
+    scatter_rates(c, flank, work.rate)
+
+
+cdef vec dissipate_mortar(const Context* c, const Mortar* m, const Upward* across, vec penalty,
+                          bint guarded) noexcept nogil:
+    """Set H's rates to the interface dissipation, and return the entropy that it takes."""
     cdef Five* jumps = m.hi.state
-    cdef Five* primitive = m.hi.coupled
     cdef const Node* node
     cdef const Normal* n
     cdef Five other
     cdef vec area, dissipated = splat(0)
     cdef int i
-    for i in range(m.low.face_nodes):
-        m.lo.state[i] = entropy_variables(&c.gas, m.lo.nodes + i)
-        m.lo.rate[i] = primitives(m.lo.nodes + i)
-    to_high(m, m.lo.state, jumps)
-    to_high(m, m.lo.rate, primitive)
+    if c.dissipation == NO_DISSIPATION:
+        for i in range(m.high.face_nodes):
+            m.hi.rate[i] = zero5()
+        return dissipated
     for i in range(m.high.face_nodes):
-        node = m.hi.nodes + i
-        other = choose5(less(splat(0), vmin(primitive[i].mass, primitive[i].energy)),
-                        primitive[i], primitives(node))
+        node, other = m.hi.nodes + i, across[i].primitives
+        other = choose5(less(splat(0), vmin(other.mass, other.energy)), other, primitives(node))
         m.hi.means[i] = mean_state(&c.gas, primitives(node), other)
-        jumps[i] = minus5(jumps[i], entropy_variables(&c.gas, node))
+        jumps[i] = minus5(across[i].w, entropy_variables(&c.gas, node))
     for i in range(m.high.face_nodes):
-        n = c.normals + batch.normal + batch.curved * i
+        n = m.normals + m.curved * i
         area = m.high.face_weights[i] * n.area
         if guarded:
             area *= 1 - m.hi.shares[i]
         m.hi.rate[i] = interface_dissipation(&c.gas, m.hi.means + i, jumps[i], n.unit, area,
                                              c.dissipation, c.penalised, penalty)
         dissipated += dot5(jumps[i], m.hi.rate[i])
-    to_low(m, m.hi.rate, m.lo.rate)
-    for i in range(m.low.face_nodes):
-        m.lo.rate[i] = minus5(zero5(), m.lo.rate[i])
     return dissipated
+
+
+cdef void couple_linear(const Context* c, const Batch* batch, const Mortar* m,
+                        const Upward* across, Triple half) noexcept nogil:
+    """Give L the opposite of H's rates, and add the terms that need no pairs to both sides.
+
+    These are the terms in P if the face is flat, and the viscous flux unless it is bent.
+    """
+    cdef bint viscous = c.viscous and not m.bent
+    cdef const Normal* n = m.normals
+    cdef const Four* their_flux = NULL
+    cdef const Node* node
+    cdef Downward* down = m.hi.downward
+    cdef Five rate
+    cdef vec weight
+    cdef long i
+    if viscous:
+        gather_fluxes(c, &batch.own.records, m.high, m.hi.flux)
+        gather_fluxes(c, &batch.other.records, m.low, m.lo.flux)
+        their_flux = <Four*>to_high(m, m.lo.flux, m.hi.coupled, 4)
+    for i in range(m.high.face_nodes):
+        node, weight, rate = m.hi.nodes + i, splat(m.high.face_weights[i]), m.hi.rate[i]
+        if viscous:
+            rate = axpy_four(0.5 * weight * n.area, m.hi.flux[i], rate)
+            m.hi.rate[i] = axpy_four(-0.5 * weight * n.area, their_flux[i], rate)
+            n += m.curved
+        down[i].rate, down[i].pressure = rate, weight * node.pressure
+        down[i].speed = weight * node.speed
+        if not m.curved:
+            m.hi.sums[i] = add_pressure(
+                node, -weight * (node.pressure + across[i].primitives.energy),
+                weight * (node.speed - dot(across[i].primitives.momentum, half)), half,
+                m.hi.sums[i])
+    down = <Downward*>to_low(m, down, m.lo.downward, 7)
+    n = m.normals + m.curved * m.high.face_nodes
+    for i in range(m.low.face_nodes):
+        node, weight = m.lo.nodes + i, splat(m.low.face_weights[i])
+        rate = minus5(zero5(), down[i].rate)
+        if viscous:
+            rate = axpy_four(0.5 * weight * n.area, m.lo.flux[i], rate)
+            n += m.curved
+        m.lo.rate[i] = rate
+        if not m.curved:
+            m.lo.sums[i] = add_pressure(node, weight * node.pressure + down[i].pressure,
+                                        down[i].speed - weight * node.speed, half, m.lo.sums[i])
+
+
+cdef void bent_viscous_fluxes(const Context* c, const Batch* batch, const Mortar* m) noexcept nogil:
+    """Move C_ij n_ij·(F_i + F_j)/2 from L's rates to H's."""
+    cdef Five total
+    cdef Four flux
+    cdef long i, j, k = 0
+    gather_stress(c, &batch.own.records, m.high, m.hi.stress)
+    gather_stress(c, &batch.other.records, m.low, m.lo.stress)
+    for i in range(m.high.face_nodes):
+        total = m.hi.rate[i]
+        while k < m.ends[i]:
+            j = m.columns[k]
+            flux = flux_of_both(m.hi.stress + i, m.lo.stress + j,
+                                plus(m.hi.vectors[i], m.lo.vectors[j]))
+            total = axpy_four(splat(m.weights[k]), flux, total)
+            m.lo.rate[j] = axpy_four(-splat(m.weights[k]), flux, m.lo.rate[j])
+            k += 1
+        m.hi.rate[i] = total
 
 
 cdef inline real overlap(const Mortar* m, long i, long j) noexcept nogil:
     """The area that the subcells of H's node i and L's node j share, on the reference face."""
     cdef long ha = m.high.count_a, la = m.low.count_a
-    cdef const real* lengths = m.along_a + ha * la
     if ha == 1:
         return 1
     if m.high.count_b == 1:
-        return lengths[i * la + j]
-    return lengths[i % ha * la + j % la] * lengths[i // ha * la + j // la]
+        return m.overlaps[i * la + j]
+    return m.overlaps[i % ha * la + j % la] * m.overlaps[i // ha * la + j // la]
 
 
 cdef bint find_shares(const Context* c, const Mortar* m) noexcept nogil:
@@ -260,13 +202,14 @@ cdef vec guard_mortar(const Context* c, const Mortar* m) noexcept nogil:
 
     Rusanov's flux needs weights that are not negative, so it couples overlapping subcells. Between
     unequal degrees both fluxes take the face's mean area vector: every node then loses and gains
-    the same vector, which keeps the metric identity. This uses up the sides' area vectors.
+    the same vector, which keeps the metric identity.
     """
     cdef Triple nothing = triple(splat(0), splat(0), splat(0))
     cdef Triple mean = nothing, n
     cdef Five flux
     cdef vec dissipated = splat(0)
     cdef long i, j
+    set_vectors(m)
     for i in range(m.high.face_nodes):
         mean = axpy(splat(ratio(m.high.face_weights[i], 1 << (c.dim - 1))), m.hi.vectors[i], mean)
     for i in range(m.high.face_nodes):
@@ -281,7 +224,7 @@ cdef vec guard_mortar(const Context* c, const Mortar* m) noexcept nogil:
                 dissipated += entropy_taken(&c.gas, m.hi.nodes + i, m.lo.nodes + j, n, flux)
                 m.hi.rate[i] = minus5(m.hi.rate[i], flux)
                 m.lo.rate[j] = plus5(m.lo.rate[j], flux)
-    couple_fluxes(c, m, False, False, False)
+    sum_pairs(c, m, False, False)
     return dissipated
 
 
@@ -289,92 +232,27 @@ cdef void mortar_rates(Context* c, int number) noexcept nogil:
     cdef const Batch* batch = c.batch + number
     cdef const FaceScales* scales = c.batch_scales + number
     cdef Mortar m = open_mortar(c, batch)
-    cdef vec dissipated = splat(0)
-    cdef bint close, guarded
-    cdef int i
-    gather_nodes(c, &batch.own, m.high, m.hi.state, m.hi.nodes)
-    gather_nodes(c, &batch.other, m.low, m.lo.state, m.lo.nodes)
-    close = are_close(&m)
+    cdef Triple half = times(0.5 * m.normals.area, m.normals.unit)
+    cdef const Upward* across
+    cdef vec dissipated
+    cdef bint guarded
+    cdef long i
+    open_flank(c, &batch.own, half, m.hi)
+    open_flank(c, &batch.other, half, m.lo)
+    if m.curved:
+        set_vectors(&m)
+    couple_fluxes(c, &m, are_close(&m))
+    for i in range(m.low.face_nodes):
+        m.lo.upward[i].primitives = primitives(m.lo.nodes + i)
+        m.lo.upward[i].w = entropy_variables(&c.gas, m.lo.nodes + i)
+    across = <Upward*>to_high(&m, m.lo.upward, m.hi.upward, 10)
     guarded = (c.shock_capturing or c.positivity) and find_shares(c, &m)
-    if c.dissipation != NO_DISSIPATION:
-        dissipated = dissipate_mortar(c, batch, &m, scales.penalty, guarded)
-    else:
-        for i in range(m.high.face_nodes):
-            m.hi.rate[i] = m.lo.rate[i] = zero5()
-    if c.viscous:
-        gather_stress(c, &batch.own, m.high, m.hi.stress)
-        gather_stress(c, &batch.other, m.low, m.lo.stress)
-    if batch.curved and close:
-        couple_fluxes(c, &m, False, True, c.viscous)
-    elif batch.curved:
-        couple_fluxes(c, &m, False, False, c.viscous)
-    elif close:
-        couple_fluxes(c, &m, True, True, False)
-    else:
-        couple_fluxes(c, &m, True, False, False)
-    if c.viscous and not batch.curved:
-        flat_viscous_fluxes(&m)
+    dissipated = dissipate_mortar(c, &m, across, scales.penalty, guarded)
+    couple_linear(c, batch, &m, across, half)
+    if c.viscous and m.bent:
+        bent_viscous_fluxes(c, batch, &m)
     if guarded:
         dissipated += guard_mortar(c, &m)
     add(c.tallies + INTERFACE_DISSIPATION, c.weight * scales.share * dissipated)
-    scatter_rate(c, &batch.own_target, m.high, m.hi.rate)
-    scatter_rate(c, &batch.other_target, m.low, m.lo.rate)
-
-
-cdef void curved_lifts(const Mortar* m) noexcept nogil:
-    """A pair of nodes gives the same term to both."""
-    cdef long ha, hb, la, lb, i, j
-    cdef real across, coupling
-    cdef Triple half
-    cdef Four jump
-    cdef Gradient total
-    for i in range(m.high.face_nodes):
-        m.hi.gradient[i] = m.lo.gradient[i] = zero_gradient()
-    for hb in range(m.high.count_b):
-        for lb in range(m.low.count_b):
-            across = m.along_b[hb * m.low.count_b + lb]
-            if across == 0:
-                continue
-            for ha in range(m.high.count_a):
-                i = hb * m.high.count_a + ha
-                total = m.hi.gradient[i]
-                for la in range(m.low.count_a):
-                    coupling = m.along_a[ha * m.low.count_a + la]
-                    if coupling == 0:
-                        continue
-                    j = lb * m.low.count_a + la
-                    half = times(splat(coupling * (across * m.high.face_weights[i])),
-                                 plus(m.hi.vectors[i], m.lo.vectors[j]))
-                    jump = without_mass(minus5(m.lo.state[j], m.hi.state[i]))
-                    total = add_outer(half, jump, total)
-                    m.lo.gradient[j] = add_outer(half, jump, m.lo.gradient[j])
-                m.hi.gradient[i] = total
-
-
-cdef void flat_lifts(const Mortar* m) noexcept nogil:
-    cdef Triple half = plus(m.hi.vectors[0], m.lo.vectors[0])
-    cdef int i
-    couple_linear(m)
-    for i in range(m.high.face_nodes):
-        m.hi.gradient[i] = outer(half, without_mass(minus5(m.hi.coupled[i], m.hi.state[i])))
-    for i in range(m.low.face_nodes):
-        m.lo.gradient[i] = outer(half, without_mass(minus5(m.lo.state[i], m.lo.coupled[i])))
-
-
-cdef void mortar_gradients(Context* c, int number) noexcept nogil:
-    """Σ_j C_ij n_ij (w_j − w_i)/2."""
-    cdef const Batch* batch = c.batch + number
-    cdef Mortar m = open_mortar(c, batch)
-    cdef int i
-    gather_state(c, &batch.own, m.high, m.hi.state)
-    gather_state(c, &batch.other, m.low, m.lo.state)
-    for i in range(m.high.face_nodes):
-        m.hi.state[i] = massless(viscous_variables(&c.gas, m.hi.state[i]))
-    for i in range(m.low.face_nodes):
-        m.lo.state[i] = massless(viscous_variables(&c.gas, m.lo.state[i]))
-    if batch.curved:
-        curved_lifts(&m)
-    else:
-        flat_lifts(&m)
-    scatter_gradient(c, &batch.own_target, m.high, m.hi.gradient)
-    scatter_gradient(c, &batch.other_target, m.low, m.lo.gradient)
+    close_flank(c, &batch.own, m.hi)
+    close_flank(c, &batch.other, m.lo)

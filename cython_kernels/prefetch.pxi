@@ -48,32 +48,44 @@ cdef inline void fetch_pieces(Context* c) noexcept nogil:
             stream.next = at
 
 
-cdef inline void fetch_face_node(const Context* c, const Traces* traces, long a, long b,
-                                 const vec* values, const vec* ghosts,
-                                 long variables) noexcept nogil:
+cdef inline void fetch_bytes(const void* first, long count) noexcept nogil:
+    cdef long line
+    for line in range((count - 1) // CACHE_LINE + 1):
+        prefetch(<const char*>first + line * CACHE_LINE)
+
+
+cdef inline void fetch_state(const Context* c, const Traces* traces, long a, long b) noexcept nogil:
     cdef const Trace* t
-    cdef const char* at
-    cdef long i, line
+    cdef long i
     for i in range(1 if traces.aligned else LANES):
         t = &traces.lanes[i]
-        at = <const char*>(trace_origin(c, t, values, ghosts, variables)
-                           + (a * t.step_a + b * t.step_b) * variables)
-        for line in range((variables * <long>sizeof(vec) - 1) // CACHE_LINE + 1):
-            prefetch(at + line * CACHE_LINE)
+        fetch_bytes(trace_origin(c, t) + (a * t.step_a + b * t.step_b), sizeof(Five))
 
 
-cdef inline void fetch_for_line(Context* c, const Block* block, long direction, long a,
-                                long b) noexcept nogil:
-    """Fetch a piece of each stream, and the neighbours' nodes at the two ends of a line."""
+cdef inline void fetch_fluxes(const Context* c, const Traces* traces, long a,
+                              long b) noexcept nogil:
+    cdef const Trace* t
+    cdef long i
+    for i in range(LANES):
+        t = &traces.lanes[i]
+        prefetch(c.fluxes + 4 * (t.node + a * t.step_a + b * t.step_b))
+
+
+cdef inline void fetch_for_line(Context* c, const Block* block, const Element* e, long direction,
+                                long a, long b) noexcept nogil:
+    """Fetch a piece of each stream, and what the faces at the two ends of a line will read."""
     cdef const Side* side
     cdef long s
     fetch_pieces(c)
     for s in range(2 * direction, 2 * direction + 2):
         side = &block.sides[s]
         if side.mode == COMPUTED:
-            fetch_face_node(c, &side.across, a, b, <const vec*>c.state, c.state_ghosts, 5)
+            fetch_state(c, &side.across, a, b)
             if c.viscous:
-                fetch_face_node(c, &side.across, a, b, <const vec*>c.stress, c.stress_ghosts, 9)
+                fetch_bytes(c.fluxes + 4 * (side.record + (b * e.count_a + a) * LANES),
+                            sizeof(Four))
+                if a % 2 == 0:  # two records share a line
+                    fetch_fluxes(c, &side.across_records, a, b)
 
 
 cdef inline void fetch_next_faces(const Context* c, const Block* block, long a,
@@ -83,5 +95,4 @@ cdef inline void fetch_next_faces(const Context* c, const Block* block, long a,
     if max(a, b) < block.points:
         for s in range(2 * c.dim):
             if block.sides[s].mode != BUFFERED:
-                fetch_face_node(c, &block.sides[s].across, a, b, <const vec*>c.state,
-                                c.state_ghosts, 5)
+                fetch_state(c, &block.sides[s].across, a, b)

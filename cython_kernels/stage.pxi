@@ -83,7 +83,7 @@ cdef void expect_stage(Context* c, const Block* block, const Stage* stage) noexc
     cdef int i, j
     expect_next_block(c, block, c.dim * c.elements[block.points].face_nodes)
     if c.viscous:
-        expect(c, <vec*>(c.stress + block.node), 9 * c.elements[block.points].nodes)
+        expect(c, <vec*>(c.viscous_rate + block.node), 4 * c.elements[block.points].nodes)
     for i in range(stage.count):
         update = &stage.updates[i]
         expect(c, update.target + first, count)
@@ -108,11 +108,9 @@ cdef void block_stage(Context* c, int b, const Stage* stage) noexcept nogil:
     if c.shock_capturing:
         blend = c.active[b] * blending_factor(c, e, spread)
         c.blending[b] = blend
-        if some(less(splat(0), blend)):
-            add(c.tallies + INTERFACE_DISSIPATION, c.weight * subcell_volume(c, block, e, blend))
-    inviscid_volume(c, block, e, 1 - blend, every(within_series(spread)))
-    if c.viscous:
-        viscous_volume(c, block)
+    volume_terms(c, block, e, 1 - blend, every(within_series(spread)))
+    if some(less(splat(0), blend)):
+        add(c.tallies + INTERFACE_DISSIPATION, c.weight * subcell_volume(c, block, e, blend))
     face_terms(c, b, e)
     finish_rates(c, b, e)
     for i in range(stage.count):

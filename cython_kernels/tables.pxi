@@ -1,7 +1,9 @@
-# What the kernels know of the mesh. rrkfluid/space/tables.py builds these records.
+# What the kernels know of the mesh. rrkfluid/space/faces.py fills these tables.
 #
 # Node data are stored [node][variable][lane], with the nodes of a block next to each other and
-# ξ₀ running fastest. Each lane of a block is another cell of the same degree.
+# ξ₀ running fastest. Each lane of a block is another cell of the same degree. Values that only a
+# face needs are stored as records, [cell][face node][variable]: a face is then one short stretch
+# of memory, whichever lane or rank reads it.
 
 cdef enum:
     MAX_POINTS = 16
@@ -41,7 +43,7 @@ cdef enum:  # sums over the stages of a step
     TALLIES = 6
 
 # Where one cell's face is stored: its node (a, b) is node + a step_a + b step_b, which covers
-# every orientation.
+# every orientation. Among records, `node` counts records and `lane` is not used.
 cdef struct Trace:
     int node
     int lane
@@ -58,7 +60,10 @@ cdef struct Side:
     int slot            # first node of the side's terms in the buffer
     int hands           # whether `target` has a lane that waits for this side's fluxes
     int normal          # first of the side's normals
+    int record          # first of the side's records of viscous flux
+    int bent            # whether a lane meets a curved cell of another degree, being curved itself
     Traces across
+    Traces across_records
     Traces target
 
 cdef struct Block:
@@ -72,19 +77,24 @@ cdef struct Block:
     int next            # the block after this one in the order of execution
     Side sides[6]
 
+# The cells on one side of a batch.
+cdef struct Flank:
+    int points
+    int curved
+    Traces nodes
+    Traces records      # of viscous flux
+    Traces target       # records in the buffer
+
 # Faces of one kind, one in each lane. `own` is the side of higher degree, or the only side.
 cdef struct Batch:
     int kind
-    int points
-    int other_points
-    int curved
+    int curved          # 1 if the normals differ from node to node
     int normal          # own normals, then the other side's at its nodes, all out of `own`
     int coupling        # first of the batch's matrices in `operators`
+    int pairs           # first of its entries in `pair_nodes`
     int data            # first node of the boundary data
-    Traces own
-    Traces other
-    Traces own_target
-    Traces other_target
+    Flank own
+    Flank other
 
 cdef struct Normal:
     Triple unit
@@ -105,6 +115,8 @@ cdef struct Element:
     const real* weak_even       # Qᵀ on the sums of nodes m and p − m, for the first half of rows
     const real* weak_odd        # and on their differences
     const real* skew            # Q − Qᵀ
+    const real* speed_weights   # −2Qᵀ
+    const real* pressure_weights    # 2Q
     const real* modal           # from nodal values to orthonormal Legendre coefficients
     const real* face_weights
     const real* weights         # W
@@ -132,11 +144,12 @@ cdef struct Context:
     bint local
     real floor          # the least share of a cell's mean density and pressure that a node keeps
     int blocks
-    int nodes           # nodes from here on are in the ghost arrays
+    int nodes           # nodes from here on are ghosts
     Element elements[MAX_POINTS + 1]
     const Block* block
     const Batch* batch
     const real* operators
+    const int* pair_nodes
     const Triple* metrics       # three for each node: a_l = J ∇ξ_l
     const vec* jacobian
     const vec* active           # for each block: 1 in the lanes of real cells, 0 in padding
@@ -145,10 +158,13 @@ cdef struct Context:
     const FaceScales* batch_scales
     const Five* boundary_data
     const Five* source          # or NULL
-    const vec* state_ghosts
-    const vec* stress_ghosts
-    Stress* stress
-    vec* buffer
+    const Five* state_ghosts
+    Four* viscous_rate          # −Σ_l Q_lᵀ (a_l·F)
+    real* fluxes                # records of F·n̂, out of each side
+    real* stresses              # records of F, at the same places, for bent sides
+    Stress* stress              # F or ∇u at every node, only for output
+    real* buffer                # face terms on their way to a block
+    real* curved_buffer         # the same for the lifts of curved blocks, 12 to a node
     vec* cell_estimate          # e of each cell
     vec* blending               # α of each cell
     vec* limited                # 1 for each cell that a limiter changed in this step

@@ -40,6 +40,7 @@ typedef int mask;
 RRK_INLINE vec splat(real x) { return x; }
 RRK_INLINE real lane(vec x, int i) { return x; }
 RRK_INLINE vec gather(real **p, long i) { return p[0][i]; }
+RRK_INLINE void scatter(real **p, long i, vec x) { p[0][i] = x; }
 RRK_INLINE vec choose(mask m, vec a, vec b) { return m ? a : b; }
 RRK_INLINE mask less(vec a, vec b) { return -(a < b); }
 RRK_INLINE int every(mask m) { return m != 0; }
@@ -78,6 +79,7 @@ typedef unsigned long long bits __attribute__((vector_size(8 * LANES)));
 #define RRK_EXP(l) exp(x[l])
 RRK_INLINE vec splat(real x) { return (vec)RRK_EACH(RRK_SAME); }
 RRK_INLINE vec gather(real **p, long i) { return (vec)RRK_EACH(RRK_LOAD); }
+RRK_INLINE void scatter(real **p, long i, vec x) { for (int l = 0; l < LANES; l++) p[l][i] = x[l]; }
 RRK_INLINE vec vexp(vec x) { return (vec)RRK_EACH(RRK_EXP); }
 RRK_INLINE real lane(vec x, int i) { return x[i]; }
 RRK_INLINE mask less(vec a, vec b) { return (mask)(a < b); }
@@ -140,6 +142,62 @@ RRK_INLINE vec vlog(vec x)
                + zz * 0.14617807153417325));
     vec odd = 0.3999999999989889 + zz * (0.22222211089379496 + zz * 0.15331611722055008);
     return k * 0.6931471805599453 + (s + s) + s * z * (even + z * odd);
+}
+
+#ifdef __has_builtin
+#if __has_builtin(__builtin_shufflevector)
+#define RRK_SHUFFLE __builtin_shufflevector
+#endif
+#endif
+
+#endif
+
+/* Gather or scatter the numbers i and i + 1 of each lane together, in half as many accesses. */
+#ifdef RRK_SHUFFLE
+
+typedef double duo __attribute__((vector_size(16), aligned(8), may_alias));
+#define RRK_DUO(l) (*(duo *)(p[l] + i))
+#define RRK_DUOS(l) RRK_SHUFFLE(RRK_DUO(l), RRK_DUO(l + 2), 0, 1, 2, 3)
+#if LANES == 8
+#define RRK_JOIN(l) RRK_SHUFFLE(RRK_DUOS(l), RRK_DUOS(l + 4), 0, 1, 2, 3, 4, 5, 6, 7)
+#define RRK_WEAVE(a, b, k) RRK_SHUFFLE(a, b, k, k + 8, k + 2, k + 10, k + 4, k + 12, k + 6, k + 14)
+#elif LANES == 4
+#define RRK_JOIN(l) RRK_DUOS(l)
+#define RRK_WEAVE(a, b, k) RRK_SHUFFLE(a, b, k, k + 4, k + 2, k + 6)
+#else
+#define RRK_JOIN(l) RRK_DUO(l)
+#define RRK_WEAVE(a, b, k) RRK_SHUFFLE(a, b, k, k + 2)
+#endif
+
+RRK_INLINE void gather_two(real **p, long i, vec *x)
+{
+    vec even = RRK_JOIN(0), odd = RRK_JOIN(1);
+    x[0] = RRK_WEAVE(even, odd, 0);
+    x[1] = RRK_WEAVE(even, odd, 1);
+}
+
+RRK_INLINE void scatter_two(real **p, long i, const vec *x)
+{
+    union { vec whole; duo parts[LANES / 2]; } even = {RRK_WEAVE(x[0], x[1], 0)},
+                                               odd = {RRK_WEAVE(x[0], x[1], 1)};
+    for (int l = 0; l < LANES; l += 2) {
+        RRK_DUO(l) = even.parts[l / 2];
+        RRK_DUO(l + 1) = odd.parts[l / 2];
+    }
+}
+
+#else
+
+RRK_INLINE void gather_two(real **p, long i, vec *x)
+{
+    x[0] = gather(p, i);
+    x[1] = gather(p, i + 1);
+}
+
+RRK_INLINE void scatter_two(real **p, long i, const vec *x)
+{
+    scatter(p, i, x[0]);
+    scatter(p, i + 1, x[1]);
 }
 
 #endif

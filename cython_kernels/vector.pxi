@@ -17,6 +17,9 @@ cdef extern from "vec.h" nogil:
     vec splat(real x)
     real lane(vec x, int i)
     vec gather(real** p, long i)
+    void scatter(real** p, long i, vec x)
+    void gather_two(real** p, long i, vec* x)
+    void scatter_two(real** p, long i, const vec* x)
     vec choose(mask m, vec a, vec b)
     mask less(vec a, vec b)
     bint every(mask m)
@@ -163,6 +166,10 @@ cdef inline Five choose5(mask m, Five a, Five b) noexcept nogil:
 
 cdef inline Five axpy_four(vec s, Four a, Five b) noexcept nogil:
     return five(b.mass, axpy(s, a.momentum, b.momentum), s * a.energy + b.energy)
+
+
+cdef inline Five plus_four(Five a, Four b) noexcept nogil:
+    return five(a.mass, plus(a.momentum, b.momentum), a.energy + b.energy)
 
 
 cdef inline Five minus_four(Five a, Four b) noexcept nogil:

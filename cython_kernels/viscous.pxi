@@ -1,5 +1,10 @@
 # The viscous terms of a block: the lifted gradient θ of w, the flux F, and its weak divergence.
 
+cdef enum:  # what a sweep of gradients is for
+    FOR_RATES = 0
+    FOR_STRESS = 1
+    FOR_VELOCITY = 2
+
 cdef struct GradientWork:
     Five across[MAX_FACE]
     Four jumps[6 * MAX_FACE]
@@ -10,17 +15,29 @@ cdef void side_jumps(Context* c, const Block* block, const Element* e, int s,
     """Set |n| (w_j − w_i)/2 on a side, times the face's weight over the node's."""
     cdef GradientWork* work = <GradientWork*>c.work
     cdef Four* jumps = work.jumps + s * e.face_nodes
-    cdef const Normal* n = c.normals + block.sides[s].normal
+    cdef const Side* side = block.sides + s
+    cdef const Normal* n = c.normals + side.normal
     cdef Trace t = side_trace(e, s)
     cdef real lift = 0.5 * ratio(e.face_weights[0], e.weights[0])
+    cdef Four jump
     cdef long a, b, m = 0
-    gather_state(c, &block.sides[s].across, e, work.across)
+    if side.mode == BUFFERED:
+        for m in range(e.face_nodes):
+            move_side_record(c.buffer, side.slot * LANES, e, m, 4, &jump, False)
+            jumps[m] = times4(lift * n.area, jump)
+        return
+    gather_state(c, &side.across, e, work.across)
     for b in range(e.count_b):
         for a in range(e.count_a):
             jumps[m] = times4(lift * n.area, minus4(viscous_variables(&c.gas, work.across[m]),
                                                     w[t.node + a * t.step_a + b * t.step_b]))
             n += block.curved
             m += 1
+
+
+cdef inline bint takes_lifts(const Block* block, long s) noexcept nogil:
+    """Whether batches leave a side its lifts, and not just its jumps."""
+    return block.curved and block.sides[s].mode == BUFFERED
 
 
 cdef inline Gradient add_direction(const Context* c, const Block* block, const Element* e,
@@ -32,7 +49,7 @@ cdef inline Gradient add_direction(const Context* c, const Block* block, const E
     cdef const real* row = e.derivative + position * points
     cdef Four slope = times4(splat(row[0]), line[0])
     cdef const Side* side
-    cdef const Gradient* term
+    cdef Gradient term
     cdef vec lift
     cdef long m, s
     for m in range(1, points):
@@ -42,10 +59,10 @@ cdef inline Gradient add_direction(const Context* c, const Block* block, const E
         return theta
     s = 2 * direction + (position > 0)
     side = block.sides + s
-    if side.mode != BUFFERED:
+    if not takes_lifts(block, s):
         return add_outer(c.normals[side.normal + block.curved * on_face].unit,
                          (<GradientWork*>c.work).jumps[s * e.face_nodes + on_face], theta)
-    term = <Gradient*>c.buffer + side.slot + on_face
+    move_side_record(c.curved_buffer, side.slot * LANES, e, on_face, 12, &term, False)
     lift = splat(ratio(1, e.weights[node]))
     theta.x = axpy4(lift, term.x, theta.x)
     theta.y = axpy4(lift, term.y, theta.y)
@@ -54,11 +71,10 @@ cdef inline Gradient add_direction(const Context* c, const Block* block, const E
 
 
 cdef inline vec node_gradients(Context* c, const Block* block, long n, int dim,
-                               bint velocity_only) noexcept nogil:
+                               bint velocity_only, Stress* stress) noexcept nogil:
     """Set the stresses from w in c.rate and the sides' jumps, and return Σ W J θ·F."""
     cdef const Element* e = c.elements + n
     cdef const Four* w = <Four*>c.rate
-    cdef Stress* stress = c.stress + block.node
     cdef Gradient theta
     cdef Triple u, dx, dy, dz
     cdef vec temperature, scale, local, dissipated = splat(0)
@@ -91,8 +107,80 @@ cdef inline vec node_gradients(Context* c, const Block* block, long n, int dim,
     return dissipated
 
 
-cdef void block_gradients(Context* c, int b, bint velocity_only) noexcept nogil:
-    """Set the block's part of c.stress to F, or to the rows of ∇u if `velocity_only`."""
+cdef inline void divergence_lines(Context* c, const Block* block, long n,
+                                  const Stress* stress) noexcept nogil:
+    """Set the block's part of c.viscous_rate.
+
+    Q changes sign when both of its indices are reflected. So a line's even and odd parts each take
+    a quarter of the matrix.
+    """
+    cdef const Element* e = c.elements + n
+    cdef const Triple* metric
+    cdef Four* rate
+    cdef Four even[MAX_POINTS]
+    cdef Four odd[MAX_POINTS]
+    cdef Four near, far, from_even, from_odd
+    cdef Trace lines
+    cdef vec weight
+    cdef long half = (n + 1) // 2, direction, step, metric_step, a, b, first, i, m
+    for i in range(e.nodes):
+        c.viscous_rate[block.node + i] = zero4()
+    for direction in range(c.dim):
+        lines = side_trace(e, 2 * direction)
+        step = e.steps[direction]
+        metric_step = 3 * block.curved * step
+        for b in range(e.count_b):
+            for a in range(e.count_a):
+                first = a * lines.step_a + b * lines.step_b
+                metric = c.metrics + 3 * (block.metric + block.curved * first) + direction
+                rate = c.viscous_rate + block.node + first
+                weight = splat(-e.face_weights[b * e.count_a + a])
+                for m in range(half):
+                    i = n - 1 - m
+                    near = flux_through(stress + first + m * step, metric[m * metric_step])
+                    far = flux_through(stress + first + i * step, metric[i * metric_step])
+                    even[m], odd[m] = plus4(near, far), minus4(near, far)
+                for i in range(half):
+                    from_even = times4(splat(e.weak_even[i * half]), even[0])
+                    from_odd = times4(splat(e.weak_odd[i * half]), odd[0])
+                    for m in range(1, half):
+                        from_even = axpy4(splat(e.weak_even[i * half + m]), even[m], from_even)
+                        from_odd = axpy4(splat(e.weak_odd[i * half + m]), odd[m], from_odd)
+                    m = n - 1 - i
+                    rate[i * step] = axpy4(weight, plus4(from_odd, from_even), rate[i * step])
+                    if m != i:
+                        rate[m * step] = axpy4(weight, minus4(from_odd, from_even), rate[m * step])
+
+
+cdef void publish_side(Context* c, const Block* block, const Element* e, int s,
+                       Stress* stress) noexcept nogil:
+    """Store what the faces of a side need of F."""
+    cdef const Side* side = block.sides + s
+    cdef const Normal* n = c.normals + side.normal
+    cdef Trace t = side_trace(e, s)
+    cdef Stress* node
+    cdef Four flux
+    cdef long a, b, m = 0
+    for b in range(e.count_b):
+        for a in range(e.count_a):
+            node = stress + t.node + a * t.step_a + b * t.step_b
+            flux = flux_through(node, n.unit)
+            move_side_record(c.fluxes, side.record, e, m, 4, &flux, True)
+            if side.bent:
+                move_side_record(c.stresses, side.record, e, m, 9, node, True)
+            n += block.curved
+            m += 1
+
+
+cdef inline vec viscous_volume(Context* c, const Block* block, long n, int dim) noexcept nogil:
+    """Put F into c.own and take its divergence. Return Σ W J θ·F."""
+    cdef vec dissipated = node_gradients(c, block, n, dim, False, <Stress*>c.own)
+    divergence_lines(c, block, n, <Stress*>c.own)
+    return dissipated
+
+
+cdef void block_gradients(Context* c, int b, int purpose) noexcept nogil:
+    """Set a block's viscous rate and its sides' records, or else its part of c.stress."""
     cdef const Block* block = c.block + b
     cdef const Element* e = c.elements + block.points
     cdef const Five* q = c.state + block.node
@@ -107,80 +195,29 @@ cdef void block_gradients(Context* c, int b, bint velocity_only) noexcept nogil:
     for i in range(e.nodes):
         w[i] = viscous_variables(&c.gas, q[i])
     for i in range(2 * c.dim):
-        if block.sides[i].mode != BUFFERED:
+        if not takes_lifts(block, i):
             side_jumps(c, block, e, i, w)
     expect_next_block(c, block, e.face_nodes)
-    expect(c, <vec*>(c.stress + c.block[block.next].node),
-           9 * c.elements[c.block[block.next].points].nodes)
+    if purpose != FOR_RATES:
+        node_gradients(c, block, n, c.dim, purpose == FOR_VELOCITY, c.stress + block.node)
+        return
+    expect(c, <vec*>(c.viscous_rate + block.node), 4 * e.nodes)
+    expect(c, <vec*>(c.fluxes + 4 * <long>block.sides[0].record), 8 * c.dim * e.face_nodes)
     # A constant count of nodes unrolls the derivatives.
-    if c.dim < 3 or velocity_only or not 3 <= n <= 8:
-        dissipated = node_gradients(c, block, n, c.dim, velocity_only)
+    if c.dim < 3 or not 3 <= n <= 8:
+        dissipated = viscous_volume(c, block, n, c.dim)
     elif n == 3:
-        dissipated = node_gradients(c, block, 3, 3, False)
+        dissipated = viscous_volume(c, block, 3, 3)
     elif n == 4:
-        dissipated = node_gradients(c, block, 4, 3, False)
+        dissipated = viscous_volume(c, block, 4, 3)
     elif n == 5:
-        dissipated = node_gradients(c, block, 5, 3, False)
+        dissipated = viscous_volume(c, block, 5, 3)
     elif n == 6:
-        dissipated = node_gradients(c, block, 6, 3, False)
+        dissipated = viscous_volume(c, block, 6, 3)
     elif n == 7:
-        dissipated = node_gradients(c, block, 7, 3, False)
+        dissipated = viscous_volume(c, block, 7, 3)
     else:
-        dissipated = node_gradients(c, block, 8, 3, False)
+        dissipated = viscous_volume(c, block, 8, 3)
+    for i in range(2 * c.dim):
+        publish_side(c, block, e, i, <Stress*>c.own)
     add(c.tallies + VISCOUS_DISSIPATION, choose(real_cells(c, b), c.weight * dissipated, splat(0)))
-
-
-cdef inline void divergence_lines(Context* c, const Block* block, long n) noexcept nogil:
-    """Q changes sign when both of its indices are reflected. So a line's even and odd parts each
-    take a quarter of the matrix."""
-    cdef const Element* e = c.elements + n
-    cdef const Stress* stress = c.stress + block.node
-    cdef const Triple* metric
-    cdef Five* rate
-    cdef Four even[MAX_POINTS]
-    cdef Four odd[MAX_POINTS]
-    cdef Four near, far, from_even, from_odd
-    cdef Trace lines
-    cdef vec weight
-    cdef long half = (n + 1) // 2, direction, step, metric_step, a, b, first, i, m
-    for direction in range(c.dim):
-        lines = side_trace(e, 2 * direction)
-        step = e.steps[direction]
-        metric_step = 3 * block.curved * step
-        for b in range(e.count_b):
-            for a in range(e.count_a):
-                first = a * lines.step_a + b * lines.step_b
-                metric = c.metrics + 3 * (block.metric + block.curved * first) + direction
-                rate, weight = c.rate + first, splat(e.face_weights[b * e.count_a + a])
-                for m in range(half):
-                    i = n - 1 - m
-                    near = flux_through(stress + first + m * step, metric[m * metric_step])
-                    far = flux_through(stress + first + i * step, metric[i * metric_step])
-                    even[m], odd[m] = plus4(near, far), minus4(near, far)
-                for i in range(half):
-                    from_even = times4(splat(e.weak_even[i * half]), even[0])
-                    from_odd = times4(splat(e.weak_odd[i * half]), odd[0])
-                    for m in range(1, half):
-                        from_even = axpy4(splat(e.weak_even[i * half + m]), even[m], from_even)
-                        from_odd = axpy4(splat(e.weak_odd[i * half + m]), odd[m], from_odd)
-                    m = n - 1 - i
-                    rate[i * step] = axpy_four(-weight, plus4(from_odd, from_even), rate[i * step])
-                    if m != i:
-                        rate[m * step] = axpy_four(-weight, minus4(from_odd, from_even),
-                                                   rate[m * step])
-
-
-cdef void viscous_volume(Context* c, const Block* block) noexcept nogil:
-    """rate −= Σ_l Q_lᵀ (a_l·F)."""
-    if block.points == 3:
-        divergence_lines(c, block, 3)
-    elif block.points == 4:
-        divergence_lines(c, block, 4)
-    elif block.points == 5:
-        divergence_lines(c, block, 5)
-    elif block.points == 6:
-        divergence_lines(c, block, 6)
-    elif block.points == 8:
-        divergence_lines(c, block, 8)
-    else:
-        divergence_lines(c, block, block.points)

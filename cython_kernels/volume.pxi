@@ -1,4 +1,4 @@
-# The inviscid volume term of a block, by flux differencing.
+# The volume terms of a block. The inviscid one is by flux differencing.
 
 cdef vec load_block(Context* c, int b, const Element* e) noexcept nogil:
     """Fill c.own and clear c.rate. Return the larger of each cell's ranges of ln ρ and ln β."""
@@ -24,30 +24,51 @@ cdef vec load_block(Context* c, int b, const Element* e) noexcept nogil:
     return vmax(high_density - low_density, high_beta - low_beta)
 
 
-cdef inline void difference_line(const Gas* gas, const Element* e, const Node* nodes, Five* rate,
+cdef inline void pressure_line(const Element* e, long n, const Node* nodes, Five* sums, long step,
+                               Triple half) noexcept nogil:
+    """The terms in P of an affine cell, whose sums over a line are products with Q and Qᵀ."""
+    cdef vec pressures, slip
+    cdef long i, k
+    for i in range(n):
+        pressures, slip = e.pressure_weights[i] * nodes.pressure, e.speed_weights[i] * nodes.speed
+        for k in range(1, n):
+            pressures += e.pressure_weights[k * n + i] * nodes[k * step].pressure
+            slip += e.speed_weights[k * n + i] * nodes[k * step].speed
+        sums[i * step] = add_pressure(nodes + i * step, pressures, slip, half, sums[i * step])
+
+
+cdef inline void difference_line(const Gas* gas, const Element* e, long n, Node* nodes, Five* sums,
                                  const Triple* metric, long step, vec scale, bint curved,
                                  bint close) noexcept nogil:
-    """rate_i −= 4 scale Σ_k (Q − Qᵀ)_ik f(q_i, q_k; (a_i + a_k)/2), with each pair taken once."""
-    cdef long n = e.points
-    cdef long i, k
-    cdef Five total, flux
+    """Sum −4 scale (Q − Qᵀ)_ik f(q_i, q_k; (a_i + a_k)/2) over k, with each pair taken once."""
+    cdef const Node* a
+    cdef const Node* b
+    cdef Five of_a, of_b
     cdef Triple half
+    cdef long i, k
+    if not curved:
+        half = times(scale + scale, metric[0])
+        for i in range(n):
+            nodes[i * step].speed = dot(nodes[i * step].velocity, half)
+        pressure_line(e, n, nodes, sums, step, half)
     for i in range(n - 1):
-        total = rate[i * step]
+        a, of_a = nodes + i * step, sums[i * step]
         for k in range(i + 1, n):
+            b, of_b = nodes + k * step, sums[k * step]
             if curved:
                 half = times(scale * e.skew[i * n + k],
                              plus(metric[3 * i * step], metric[3 * k * step]))
+                exchange_pair(gas, a, b, half, close, &of_a, &of_b)
             else:
-                half = times((scale + scale) * e.skew[i * n + k], metric[0])
-            flux = two_point_flux(gas, nodes + i * step, nodes + k * step, half, close)
-            total = minus5(total, flux)
-            rate[k * step] = plus5(rate[k * step], flux)
-        rate[i * step] = total
+                convect_pair(gas, a, b, e.skew[i * n + k] * (a.speed + b.speed), close, &of_a,
+                             &of_b)
+            sums[k * step] = of_b
+        sums[i * step] = of_a
 
 
-cdef inline void difference_lines(Context* c, const Block* block, const Element* e, vec share,
-                                  bint curved, bint close) noexcept nogil:
+cdef inline void difference_lines(Context* c, const Block* block, long n, vec share, bint curved,
+                                  bint close) noexcept nogil:
+    cdef const Element* e = c.elements + n
     cdef Trace lines
     cdef long direction, a, b, first
     for direction in range(c.dim):
@@ -55,21 +76,39 @@ cdef inline void difference_lines(Context* c, const Block* block, const Element*
         for b in range(e.count_b):
             for a in range(e.count_a):
                 first = a * lines.step_a + b * lines.step_b
-                fetch_for_line(c, block, direction, a, b)
-                difference_line(&c.gas, e, c.own + first, c.rate + first,
+                fetch_for_line(c, block, e, direction, a, b)
+                difference_line(&c.gas, e, n, c.own + first, c.rate + first,
                                 c.metrics + 3 * (block.metric + curved * first) + direction,
                                 e.steps[direction],
                                 0.25 * e.face_weights[b * e.count_a + a] * share, curved, close)
 
 
-cdef void inviscid_volume(Context* c, const Block* block, const Element* e, vec share,
-                          bint close) noexcept nogil:
-    """Add `share` of the volume term to c.rate."""
+cdef inline void difference_block(Context* c, const Block* block, long n, vec share,
+                                  bint close) noexcept nogil:
     if block.curved and close:
-        difference_lines(c, block, e, share, True, True)
+        difference_lines(c, block, n, share, True, True)
     elif block.curved:
-        difference_lines(c, block, e, share, True, False)
+        difference_lines(c, block, n, share, True, False)
     elif close:
-        difference_lines(c, block, e, share, False, True)
+        difference_lines(c, block, n, share, False, True)
     else:
-        difference_lines(c, block, e, share, False, False)
+        difference_lines(c, block, n, share, False, False)
+
+
+cdef void volume_terms(Context* c, const Block* block, const Element* e, vec share,
+                       bint close) noexcept nogil:
+    """Set c.rate, which is zero, to `share` of the inviscid term and the whole viscous one."""
+    cdef long i
+    # A short line pays for unrolling.
+    if e.points == 3:
+        difference_block(c, block, 3, share, close)
+    elif e.points == 4:
+        difference_block(c, block, 4, share, close)
+    elif e.points == 5:
+        difference_block(c, block, 5, share, close)
+    else:
+        difference_block(c, block, e.points, share, close)
+    for i in range(e.nodes):
+        c.rate[i] = rate_of_sums(c.own + i, c.rate[i])
+        if c.viscous:
+            c.rate[i] = plus_four(c.rate[i], c.viscous_rate[block.node + i])

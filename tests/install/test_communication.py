@@ -13,5 +13,5 @@ def test_a_plain_step_has_two_collectives_and_sends_only_faces(repository, tmp_p
     assert counts["collectives"].tolist() == [2, 2]
     stages = counts["rhs_evaluations"]
     assert (counts["messages"] / stages).tolist() == [scale.EXCHANGES] * 2
-    # Two slabs meet in two planes of 16 faces, whose nodes carry 5 states and 9 viscous fluxes.
-    assert (counts["bytes"] / stages).tolist() == [2 * 16 * 16 * (5 + 9) * 8] * 2
+    # Two slabs meet in two planes of 16 faces, whose nodes carry 5 states and 4 viscous fluxes.
+    assert (counts["bytes"] / stages).tolist() == [2 * 16 * 16 * (5 + 4) * 8] * 2

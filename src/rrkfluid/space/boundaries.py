@@ -69,7 +69,7 @@ class BoundaryData:
     def __init__(
         self, mesh: Mesh, plan: FacePlan, boundaries: Mapping[str, Boundary], precision: Precision
     ) -> None:
-        sizes = np.where(plan.batch_boundary >= 0, plan.batches["points"] ** (mesh.dim - 1), 0)
+        sizes = plan.batches["own"]["points"] ** (mesh.dim - 1) * (plan.batch_boundary >= 0)
         order = np.argsort(plan.batch_boundary, kind="stable")
         plan.batches["data"][order] = starts(sizes[order])
         lanes = plan.batch_cells.shape[1]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from rrkfluid.mesh import Mesh
 from rrkfluid.space.halo import Ghosts
-from rrkfluid.space.layout import Layout, in_rows
+from rrkfluid.space.layout import Layout, in_rows, starts
 from rrkfluid.space.traces import (
     BUFFERED,
     COMPUTED,
@@ -22,6 +22,7 @@ from rrkfluid.space.traces import (
     batch_type,
     block_type,
     make_traces,
+    record_traces,
     seen_from_across,
     side_traces,
     store_traces,
@@ -37,12 +38,17 @@ class FacePlan:
         self._own_points = np.repeat(mesh.degree[:, None] + 1, 2 * mesh.dim, axis=1)
         #: (cells, sides): the neighbour's count of nodes along an edge.
         self.points = mesh.exchange(self._own_points)
+        self._curved = np.repeat(layout.curved[layout.block_of, None], 2 * mesh.dim, axis=1)
+        self._curved_across = mesh.exchange(self._curved)
         self._local = mesh.neighbour_rank == mesh.comm.rank
-        self._own = side_traces(layout)
-        self.ghosts = Ghosts(mesh, layout, self._own, self.points)
-        across = self._of_neighbour(self._own)
-        across[self.ghosts.sides] = self.ghosts.traces
-        self._across = seen_from_across(across, mesh.orientation, self.points, mesh.dim)
+        sizes = np.repeat(layout.points[:, None] ** (mesh.dim - 1), 2 * mesh.dim, axis=1)
+        first_records = starts(sizes.ravel()).reshape(sizes.shape) * layout.lanes
+        self._nodes, self._records = side_traces(layout), record_traces(layout, first_records)
+        #: (cells, sides): where two curved cells of unequal degree meet.
+        self.bent = self._curved & self._curved_across & (self.points != self._own_points)
+        self.ghosts = Ghosts(mesh, layout, self._nodes, self._records, self.points)
+        self._nodes_across = self._across(self._nodes, self.ghosts.traces)
+        self._records_across = self._across(self._records, self.ghosts.record_traces)
 
         waits = self.ghosts.sides[layout.cells].any(axis=(1, 2))
         #: The blocks in their order of execution, and its ranges without and with ghosts.
@@ -61,12 +67,12 @@ class FacePlan:
         handed = conforming & (theirs[layout.cells].max(axis=1) < moment)
         sides = blocks["sides"][:, : 2 * mesh.dim]
         sides["mode"] = np.select([handed, conforming], [HANDED, COMPUTED], BUFFERED)
+        sides["record"], sides["bent"] = first_records, self.bent[layout.cells].any(axis=1)
 
         buffered = ~conforming[layout.block_of]
         start = np.broadcast_to(moment[layout.block_of, :1], buffered.shape)
         active, filled = self._form_batches(buffered, start)
         written = np.where(conforming[layout.block_of], theirs, filled)[layout.cells].min(axis=1)
-        sizes = np.broadcast_to(layout.points[:, None] ** (mesh.dim - 1), moment.shape)
         stored = handed | ~conforming
         #: The buffer's count of nodes.
         self.slots: int
@@ -83,15 +89,16 @@ class FacePlan:
         result[local] = values[mesh.neighbour_cell[local], mesh.neighbour_side[local]]
         return result
 
-    def _targets(self, wanted: NDArray) -> tuple[NDArray, NDArray]:
-        """Return the slots of the wanted sides: each side's own, and that of its neighbour."""
-        mesh, layout = self._mesh, self._layout
-        slots = self.blocks["sides"]["slot"][layout.block_of, : 2 * mesh.dim]
-        own = make_traces(slots, layout.lane_of[:, None], 1, self._own_points)
-        other = seen_from_across(self._of_neighbour(own), mesh.orientation, self.points, mesh.dim)
-        return own * wanted[..., None], other * (self._of_neighbour(wanted) & self._local)[
-            ..., None
-        ]
+    def _across(self, traces: NDArray, of_ghosts: NDArray | int) -> NDArray:
+        """Return the traces (cells, sides, 4) of the side across, in this side's order of nodes."""
+        across = self._of_neighbour(traces)
+        across[self.ghosts.sides] = of_ghosts
+        return seen_from_across(across, self._mesh.orientation, self.points, self._mesh.dim)
+
+    def _targets(self, slots: NDArray, wanted: NDArray) -> tuple[NDArray, NDArray]:
+        """Keep the traces of the wanted sides' slots: each side's own, and its neighbour's."""
+        wanted_across = self._of_neighbour(wanted) & self._local
+        return slots * wanted[..., None], self._across(slots, 0) * wanted_across[..., None]
 
     def _form_batches(self, buffered: NDArray, start: NDArray) -> tuple[NDArray, NDArray]:
         """Group the faces of the buffered sides, given the moment at which each one's block starts.
@@ -106,14 +113,17 @@ class FacePlan:
         order = np.lexsort((layout.lane_of[cells], sides, due))
         cells, sides, due = cells[order], sides[order], due[order]
         own, other = self._own_points[cells, sides], self.points[cells, sides]
+        curved, beyond = self._curved[cells, sides], self._curved_across[cells, sides]
         keys = [
             self.ghosts.sides[cells, sides],
             mesh.boundary[cells, sides] + 1,
+            curved,
             np.maximum(own, other),
+            np.where(own < other, beyond, curved),
             np.minimum(own, other),
-            layout.curved[layout.block_of[cells]],
+            np.where(own < other, curved, beyond),
         ]
-        kind = np.ravel_multi_index(keys, (2, len(mesh.boundary_names) + 1, 17, 17, 2))
+        kind = np.ravel_multi_index(keys, (2, len(mesh.boundary_names) + 1, 2, 17, 2, 17, 2))
         rows = [in_rows(np.flatnonzero(kind == each), layout.lanes) for each in np.unique(kind)]
         faces = np.concatenate([np.empty((0, layout.lanes), np.int64), *rows])
         faces = faces[np.argsort(due[faces[:, 0]], kind="stable")]
@@ -126,11 +136,13 @@ class FacePlan:
         self.batch_swapped = (own < other)[faces]
         self.batch_boundary = keys[1][first] - 1
         self.batches = np.zeros(len(faces), batch_type(layout.lanes))
-        for name, key in zip(("points", "other_points", "curved"), keys[2:], strict=True):
-            self.batches[name] = key[first]
-        starts = start[layout.cells[:, 0], 0]
-        self.blocks["first_batch"] = np.searchsorted(due[first], starts, "left")
-        self.blocks["last_batch"] = np.searchsorted(due[first], starts, "right")
+        self.batches["curved"] = curved[first]
+        for flank, (points, is_curved) in (("own", keys[3:5]), ("other", keys[5:])):
+            self.batches[flank]["points"] = points[first]
+            self.batches[flank]["curved"] = is_curved[first]
+        begins = start[layout.cells[:, 0], 0]
+        self.blocks["first_batch"] = np.searchsorted(due[first], begins, "left")
+        self.blocks["last_batch"] = np.searchsorted(due[first], begins, "right")
         filled = np.full(buffered.shape, np.iinfo(np.int64).max)
         filled[self.batch_cells, self.batch_sides] = due[first, None]
         return active, np.minimum(filled, self._of_neighbour(filled))
@@ -138,9 +150,12 @@ class FacePlan:
     def _connect_sides(self, handed: NDArray) -> None:
         layout = self._layout
         sides = self.blocks["sides"][:, : 2 * layout.dim]
-        _, targets = self._targets(handed)
+        slots = sides["slot"][layout.block_of]
+        slots = make_traces(slots, layout.lane_of[:, None], 1, self._own_points)
+        _, targets = self._targets(slots, handed)
         targets = (targets[layout.cells] * layout.active[..., None, None]).swapaxes(1, 2)
-        store_traces(sides["across"], self._across[layout.cells].swapaxes(1, 2))
+        store_traces(sides["across"], self._nodes_across[layout.cells].swapaxes(1, 2))
+        store_traces(sides["across_records"], self._records_across[layout.cells].swapaxes(1, 2))
         store_traces(sides["target"], targets)
         sides["hands"] = (targets[..., 0] > 0).any(axis=-1)
         #: (blocks, sides, lanes): the share of a face's entropy terms that this side counts.
@@ -148,11 +163,17 @@ class FacePlan:
 
     def _connect_batches(self, buffered: NDArray, active: NDArray) -> None:
         at, swap = (self.batch_cells, self.batch_sides), self.batch_swapped[..., None]
-        targets = [target[at] * active[..., None] for target in self._targets(buffered)]
-        for suffix, (near, far) in (("", (self._own[at], self._across[at])), ("_target", targets)):
-            store_traces(self.batches["own" + suffix], np.where(swap, far, near))
-            store_traces(self.batches["other" + suffix], np.where(swap, near, far))
-        whole = (targets[1][..., 0] > 0) | (self.batch_boundary >= 0)[:, None]
+        slots = self.blocks["sides"]["slot"][:, : 2 * self._layout.dim] * self._layout.lanes
+        targets = self._targets(record_traces(self._layout, slots), buffered)
+        tables = {
+            "nodes": (self._nodes[at], self._nodes_across[at]),
+            "records": (self._records[at], self._records_across[at]),
+            "target": tuple(target[at] * active[..., None] for target in targets),
+        }
+        for name, (near, far) in tables.items():
+            store_traces(self.batches["own"][name], np.where(swap, far, near))
+            store_traces(self.batches["other"][name], np.where(swap, near, far))
+        whole = (tables["target"][1][..., 0] > 0) | (self.batch_boundary >= 0)[:, None]
         self.batch_shares = np.where(whole, 1.0, 0.5) * active
 
 

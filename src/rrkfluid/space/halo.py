@@ -6,17 +6,18 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from rrkfluid.mesh import Mesh
-from rrkfluid.precision import DOUBLE, Precision
-from rrkfluid.space.layout import Layout, aligned_zeros
+from rrkfluid.space.layout import Layout, starts
 from rrkfluid.space.traces import make_traces
 
 
 class Ghosts:
-    """Where the remote side of each face between ranks is kept, after the rank's own nodes."""
+    """Where the remote side of each face between ranks is kept, after the rank's own."""
 
-    def __init__(self, mesh: Mesh, layout: Layout, traces: NDArray, points: NDArray) -> None:
+    def __init__(
+        self, mesh: Mesh, layout: Layout, traces: NDArray, records: NDArray, points: NDArray
+    ) -> None:
         """`points` (cells, sides) is the neighbour's count of nodes along an edge."""
-        self.comm, self.dim, self.lanes = mesh.comm, mesh.dim, layout.lanes
+        self.dim, self.lanes = mesh.dim, layout.lanes
         self.sides = (mesh.neighbour_rank >= 0) & (mesh.neighbour_rank != mesh.comm.rank)
         self._ranks, self._points = mesh.neighbour_rank[self.sides], points[self.sides]
         self._remote = mesh.exchange(traces)[self.sides].astype(np.int64)
@@ -34,8 +35,29 @@ class Ghosts:
         self._node, self._lane = node, lane
         self.traces = make_traces(layout.nodes + node, lane, 1, self._points)
 
-    def graph(self, variables: int) -> tuple[NDArray, NDArray]:
+        #: The counts of the rank's own records, and of the ghosts' after them.
+        self.own_records = 2 * self.dim * self.lanes * int((layout.points ** (self.dim - 1)).sum())
+        self._sizes = self._points.astype(np.int64) ** (self.dim - 1)
+        self.records = int(self._sizes.sum())
+        self._remote_records = mesh.exchange(records)[self.sides][:, 0]
+        by_rank = np.lexsort((self._remote_records, self._ranks))
+        self._first_records = starts(self._sizes[by_rank])[np.argsort(by_rank)]
+        self.record_traces = make_traces(self.own_records + self._first_records, 0, 1, self._points)
+
+    def record_graph(self, chosen: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the same as `state_graph`, for the records of the chosen (cells, sides)."""
+        faces = np.flatnonzero(chosen[self.sides])
+        faces = faces[np.argsort(self._first_records[faces])]
+        sizes = self._sizes[faces]
+        within = np.arange(sizes.sum()) - np.repeat(starts(sizes), sizes)
+        faces = np.repeat(faces, sizes)
+        roots = np.stack([self._ranks[faces], self._remote_records[faces] + within], axis=-1)
+        places = self._first_records[faces] + within
+        return places.astype(PETSc.IntType), roots.astype(PETSc.IntType)
+
+    def state_graph(self) -> tuple[NDArray, NDArray]:
         """Return the place of each ghost number, and the (rank, place) of its original."""
+        variables = 5
         leaves, roots = [np.empty(0, PETSc.IntType)], [np.empty((0, 2), PETSc.IntType)]
         for count in np.unique(self._points).tolist():
             faces = self._points == count
@@ -57,20 +79,25 @@ class Ghosts:
 
 
 class Halo:
-    """The ghost values of one field."""
+    """Copies items, each along the arrays' last axis, from other ranks into `ghosts`."""
 
-    def __init__(self, ghosts: Ghosts, nodes: int, variables: int, precision: Precision) -> None:
-        self.values = aligned_zeros((ghosts.nodes, variables, ghosts.lanes), precision.storage)
-        self._unit = MPI.DOUBLE if precision is DOUBLE else MPI.C_DOUBLE_COMPLEX
-        self._forest = PETSc.SF().create(ghosts.comm)
-        self._forest.setGraph(nodes * variables * ghosts.lanes, *ghosts.graph(variables))
+    def __init__(
+        self, comm: MPI.Intracomm, items: int, graph: tuple[NDArray, NDArray], ghosts: NDArray
+    ) -> None:
+        """`items` is how many this rank has to offer."""
+        self._ghosts = ghosts
+        self._unit = MPI.DOUBLE.Create_contiguous(ghosts.shape[-1] * ghosts.itemsize // 8).Commit()
+        self._forest = PETSc.SF().create(comm)
+        self._forest.setGraph(items, *graph)
         self._forest.setUp()
 
     def begin(self, field: NDArray) -> None:
-        self._forest.bcastBegin(self._unit, field, self.values, MPI.REPLACE)
+        self._forest.bcastBegin(self._unit, field, self._ghosts, MPI.REPLACE)
 
     def end(self, field: NDArray) -> None:
-        self._forest.bcastEnd(self._unit, field, self.values, MPI.REPLACE)
+        self._forest.bcastEnd(self._unit, field, self._ghosts, MPI.REPLACE)
 
     def destroy(self) -> None:
         self._forest.destroy()
+        if self._unit:
+            self._unit.Free()

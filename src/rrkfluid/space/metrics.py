@@ -13,7 +13,6 @@ from rrkfluid.space.element import element
 from rrkfluid.space.faces import FacePlan
 from rrkfluid.space.geometry import Geometry, corrected_metrics, length
 from rrkfluid.space.layout import RUN_NODES, Layout, Run, aligned_zeros, starts
-from rrkfluid.space.traces import BUFFERED
 
 
 def curved_cells(mesh: Mesh, precision: Precision) -> NDArray[np.bool_]:
@@ -32,11 +31,11 @@ def across_lanes(values: NDArray, lanes: int, variables: int) -> NDArray:
 
 def batch_pieces(plan: FacePlan, chosen: NDArray) -> Iterator[NDArray]:
     """Yield the numbers of the chosen batches, in pieces of one shape and of bounded size."""
-    batches = plan.batches
-    shape = (batches["points"] * 32 + batches["other_points"]) * 2 + batches["curved"]
+    points = plan.batches["own"]["points"]
+    shape = (points * 32 + plan.batches["other"]["points"]) * 2 + plan.batches["curved"]
     for key in np.unique(shape[chosen]):
         numbers = np.flatnonzero(chosen & (shape == key))
-        step = max(1, RUN_NODES // (int(batches["points"][numbers[0]]) ** 2 * 8))
+        step = max(1, RUN_NODES // (int(points[numbers[0]]) ** 2 * 8))
         yield from np.split(numbers, range(step, len(numbers), step))
 
 
@@ -53,9 +52,9 @@ class Metrics:
 
         sides, batches = plan.blocks["sides"][:, : 2 * dim], plan.batches
         side_sizes = np.where(layout.curved, layout.points ** (dim - 1), 1)[:, None]
-        side_sizes = side_sizes * (sides["mode"] != BUFFERED)
-        batch_sizes = batches["points"] ** (dim - 1)
-        batch_sizes += batches["other_points"] ** (dim - 1) * (plan.batch_boundary < 0)
+        side_sizes = np.repeat(side_sizes, 2 * dim, axis=1)
+        batch_sizes = batches["own"]["points"] ** (dim - 1)
+        batch_sizes += batches["other"]["points"] ** (dim - 1) * (plan.batch_boundary < 0)
         sizes = np.concatenate([side_sizes.ravel(), np.where(batches["curved"], batch_sizes, 1)])
         places = starts(sizes)
         sides["normal"] = places[: side_sizes.size].reshape(side_sizes.shape)
@@ -93,8 +92,8 @@ class Metrics:
             sides = [vectors[:, 0, :, :, side // 2] * (side % 2 * 2 - 1) for side in range(count)]
             weights = np.full((1, 1, 1), 2**mesh.dim)
 
-        records = self._plan.blocks[run.blocks]
-        first = int(records["metric"][0])
+        blocks = self._plan.blocks[run.blocks]
+        first = int(blocks["metric"][0])
         span = slice(first, first + jacobian.size // lanes)
         self.jacobian[span] = precision.pack(across_lanes(jacobian, lanes, 1)).reshape(-1, lanes)
         self.vectors[span] = precision.pack(across_lanes(vectors, lanes, 9)).reshape(-1, 9, lanes)
@@ -104,9 +103,7 @@ class Metrics:
             face_weights = weights.sum(axis=3 - side // 2 - 1).astype(float) / 2
             area = (length(normals.astype(float)) * face_weights).sum(axis=(1, 2))
             self._thickness[cells, side] = volumes.astype(float) / area
-            entries = records["sides"][:, side]
-            used = entries["mode"] != BUFFERED
-            self._store_normals(entries["normal"][used], across_lanes(normals, lanes, 3)[used])
+            self._store_normals(blocks["sides"]["normal"][:, side], across_lanes(normals, lanes, 3))
 
     def _check(self, cells: NDArray, jacobian: NDArray, degree: int) -> None:
         tangled = ~(jacobian.astype(float) > 0).all(axis=(1, 2, 3))
@@ -129,12 +126,13 @@ class Metrics:
             self._store_normals(plan.batches["normal"][numbers], across_lanes(vectors, lanes, 3))
             return
         places, inside = plan.batches["normal"][numbers], plan.batch_boundary[numbers] < 0
-        for points, used in ((batch["points"], slice(None)), (batch["other_points"], inside)):
-            nodes = int(points) ** (mesh.dim - 1)
+        for flank, used in (("own", slice(None)), ("other", inside)):
+            points = int(batch[flank]["points"])
+            nodes = points ** (mesh.dim - 1)
             vectors = np.empty((len(cells), nodes, 3), self._precision.dtype)
             for side in np.unique(sides).tolist():
                 geometry = Geometry(mesh.nodes[cells[sides == side]], mesh.dim, self._precision)
-                on_side = geometry.side_vectors(side, int(points) - 1)
+                on_side = geometry.side_vectors(side, points - 1)
                 vectors[sides == side] = on_side.reshape(-1, nodes, 3)
             self._store_normals(places[used], across_lanes(vectors * signs, lanes, 3)[used])
             places = places + nodes

@@ -10,15 +10,15 @@ from petsc4py import PETSc
 
 from rrkfluid.mesh import Mesh
 from rrkfluid.parallel import together
-from rrkfluid.precision import Precision, Real
+from rrkfluid.precision import Real
 from rrkfluid.space.boundaries import Boundary, BoundaryData, NodeData
 from rrkfluid.space.chunk import values_of
-from rrkfluid.space.element import element
 from rrkfluid.space.faces import FacePlan
 from rrkfluid.space.gas import Gas
 from rrkfluid.space.halo import Halo
 from rrkfluid.space.layout import Layout, aligned_zeros
 from rrkfluid.space.metrics import Metrics
+from rrkfluid.space.operators import couplings, element_operators
 from rrkfluid.space.scheme import DISSIPATIONS, Scheme
 
 #: The least share of its cell's mean density and pressure that the limiter leaves to a node.
@@ -28,47 +28,6 @@ Kernel = Callable[[int, int], None]
 
 _DATA, _HALO = PETSc.Log.Event("RRKCaseData"), PETSc.Log.Event("RRKHalo")
 _GRADIENTS, _RATES = PETSc.Log.Event("RRKGradients"), PETSc.Log.Event("RRKRates")
-
-
-def _operators(degree: int, dim: int, precision: Precision) -> dict[str, Any]:
-    line = element(degree, precision)
-    half = degree // 2 + 1
-    near, far = line.weak.T[:half, :half], line.weak.T[:half, ::-1][:, :half]
-    even = (near + far) / 2
-    if degree % 2 == 0:  # the middle node is added to itself
-        even[:, -1] /= 2
-    arrays = {
-        "derivative": line.derivative,
-        "weak_even": even,
-        "weak_odd": (near - far) / 2,
-        "skew": line.weak - line.weak.T,
-        "modal": line.modal,
-        "face_weights": line.tensor_weights(dim - 1),
-        "weights": line.tensor_weights(dim),
-    }
-    packed = {name: precision.pack(values) for name, values in arrays.items()}
-    # Hennemann, Rueda-Ramírez, Hindenlang and Gassner, J. Comput. Phys. 426 (2021).
-    return {**packed, "threshold": 0.5 * 10 ** (-1.8 * (degree + 1) ** 0.25)}
-
-
-def _couplings(batches: NDArray, precision: Precision) -> NDArray:
-    """Return the matrices of each pair of degrees end to end, and enter their places.
-
-    The first interpolates from the lower degree's nodes to the higher's. The second holds the
-    lengths over which their subcells overlap: it has the same sums as ω I, and no negative entry.
-    """
-    matrices = [precision.array([])]
-    for high, low in sorted({*zip(batches["points"], batches["other_points"], strict=True)}):
-        chosen = (batches["points"] == high) & (batches["other_points"] == low)
-        batches["coupling"][chosen] = sum(map(len, matrices))
-        fine, coarse = element(int(high) - 1, precision), element(int(low) - 1, precision)
-        ends, other_ends = np.cumsum(fine.weights)[:, None], np.cumsum(coarse.weights)
-        overlap = np.minimum(ends, other_ends) - np.maximum(
-            ends - fine.weights[:, None], other_ends - coarse.weights
-        )
-        overlap = np.where(overlap > 1e-12, overlap, 0)
-        matrices += [coarse.interpolation(fine.nodes).ravel(), overlap.ravel()]
-    return precision.pack(np.concatenate(matrices))
 
 
 class Residual:
@@ -88,7 +47,7 @@ class Residual:
     ) -> None:
         precision, lanes = scheme.precision, layout.lanes
         self._phases = plan.phases
-        viscous = bool(gas.viscosity > 0)
+        self._viscous = viscous = bool(gas.viscosity > 0)
         with together(mesh.comm):
             boundary_data = BoundaryData(mesh, plan, boundaries, precision)
         #: What is evaluated again for each stage.
@@ -97,11 +56,27 @@ class Residual:
         def vectors(*shape: int) -> NDArray:
             return aligned_zeros((*shape, lanes), precision.storage)
 
-        # Untouched pages cost nothing, so the Euler equations do not pay for the viscous arrays.
-        self.stress = vectors(layout.nodes, 9)
+        # Untouched pages cost nothing, so a flow does not pay for the arrays that it never uses.
+        # F or ∇u at every node is wanted only between stages, and takes the place of their arrays.
+        ghosts = plan.ghosts
+        records = ghosts.own_records + ghosts.records
+        shared = vectors(4 * layout.nodes + max(5 * layout.nodes, -(-4 * records // lanes)))
+        self.stress = shared[: 9 * layout.nodes].reshape(layout.nodes, 9, lanes)
+        fluxes = shared[4 * layout.nodes :].reshape(-1)[: 4 * records].reshape(records, 4)
+        stresses = aligned_zeros((records, 9), precision.storage)
+        state_ghosts = vectors(ghosts.nodes, 5)
+        self._state_halo = Halo(
+            mesh.comm, 5 * lanes * layout.nodes, ghosts.state_graph(), state_ghosts[..., None]
+        )
+        self._viscous_halos: list[tuple[Halo, NDArray]] = []
+        for values, sides in ((fluxes, ~plan.bent), (stresses, plan.bent)):
+            if viscous and mesh.comm.allreduce(int((sides & ghosts.sides).sum())):
+                own, copies = np.split(values, [ghosts.own_records])
+                halo = Halo(mesh.comm, len(own), ghosts.record_graph(sides), copies)
+                self._viscous_halos.append((halo, own))
+
         self.blending = vectors(layout.blocks)
-        self._state_halo = Halo(plan.ghosts, layout.nodes, 5, precision)
-        self._stress_halo = Halo(plan.ghosts, layout.nodes, 9, precision) if viscous else None
+        operators, pair_nodes = couplings(plan.batches, mesh.dim, precision)
         active = vectors(layout.blocks)
         active[:] = precision.pack(layout.active.astype(float))
         side_scales, batch_scales = metrics.face_scales(scheme.penalty_factor)
@@ -110,7 +85,8 @@ class Residual:
             "blocks": plan.blocks,
             "batches": plan.batches,
             "order": plan.order,
-            "operators": _couplings(plan.batches, precision),
+            "operators": operators,
+            "pair_nodes": pair_nodes,
             "metrics": metrics.vectors,
             "jacobian": metrics.jacobian,
             "normals": metrics.normals,
@@ -119,10 +95,13 @@ class Residual:
             "batch_scales": batch_scales,
             "boundary_data": boundary_data.values,
             "source": source,
-            "state_ghosts": self._state_halo.values,
-            "stress_ghosts": None if self._stress_halo is None else self._stress_halo.values,
+            "state_ghosts": state_ghosts,
+            "viscous_rate": shared,
+            "fluxes": fluxes,
+            "stresses": stresses,
             "stress": self.stress,
-            "buffer": vectors(12 * plan.slots),
+            "buffer": vectors(5 * plan.slots),
+            "curved_buffer": vectors(12 * plan.slots),
             "cell_estimate": vectors(layout.blocks),
             "blending": self.blending,
             "limited": vectors(layout.blocks),
@@ -145,7 +124,7 @@ class Residual:
         self.kernels = module.Kernels(
             settings,
             gas.constants(precision, scheme.penalty_factor),
-            {points: _operators(points - 1, mesh.dim, precision) for points in counts},
+            {points: element_operators(points - 1, mesh.dim, precision) for points in counts},
             arrays,
             lambda number: precision.pack([number]).tobytes(),
             lambda stored: precision.unpack(np.frombuffer(stored, precision.storage))[0],
@@ -156,11 +135,11 @@ class Residual:
         kernels = self.kernels
         kernels.begin_stage(y, weight, updates, trial)
         self._update_data(t)
-        halo, field = self._state_halo, values_of(y)
-        if self._stress_halo is not None:
-            self._sweep(halo, field, _GRADIENTS, kernels.stresses)
-            halo, field = self._stress_halo, self.stress
-        self._sweep(halo, field, _RATES, kernels.rates)
+        halos = [(self._state_halo, values_of(y))]
+        if self._viscous:
+            self._sweep(halos, _GRADIENTS, kernels.viscous_rates)
+            halos = self._viscous_halos
+        self._sweep(halos, _RATES, kernels.rates)
 
     def gradients(self, t: Real, u: PETSc.Vec, velocity_only: bool) -> None:
         """Fill `stress` with the viscous flux or with ∇u, and leave the step's sums alone."""
@@ -168,15 +147,16 @@ class Residual:
         kernels.begin_stage(u, 0, (), None)
         self._update_data(t)
         kernel = kernels.velocity_gradients if velocity_only else kernels.stresses
-        kernels.set_aside(True)
-        self._sweep(self._state_halo, values_of(u), _GRADIENTS, kernel)
-        kernels.set_aside(False)
+        self._sweep([(self._state_halo, values_of(u))], _GRADIENTS, kernel)
 
-    def _sweep(self, halo: Halo, field: NDArray, event: PETSc.LogEvent, kernel: Kernel) -> None:
-        """Run a kernel over all blocks, first those that need none of the field's ghosts."""
-        for exchange, blocks in zip((halo.begin, halo.end), self._phases, strict=True):
+    def _sweep(
+        self, halos: list[tuple[Halo, NDArray]], event: PETSc.LogEvent, kernel: Kernel
+    ) -> None:
+        """Run a kernel over all blocks, first those that need none of the fields' ghosts."""
+        for exchange, blocks in zip((Halo.begin, Halo.end), self._phases, strict=True):
             _HALO.begin()
-            exchange(field)
+            for halo, field in halos:
+                exchange(halo, field)
             _HALO.end()
             event.begin()
             kernel(*blocks)
@@ -191,5 +171,5 @@ class Residual:
 
     def destroy(self) -> None:
         self._state_halo.destroy()
-        if self._stress_halo is not None:
-            self._stress_halo.destroy()
+        for halo, _ in self._viscous_halos:
+            halo.destroy()

@@ -1,11 +1,11 @@
-"""Addresses of faces within node data, and the records of cython_kernels/tables.pxi.
+"""Addresses of faces within node data, and the tables of cython_kernels/tables.pxi.
 
 A trace is (node, lane, step_a, step_b) along the last axis: the face's node (a, b) is stored at
-node + a · step_a + b · step_b.
+node + a · step_a + b · step_b. Among records, which are stored cell by cell, the lane is not used.
 """
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rrkfluid.space.layout import Layout
 
@@ -16,32 +16,33 @@ def _traces_type(lanes: int) -> np.dtype:
     return np.dtype([("aligned", np.intc), ("lanes", np.intc, (lanes, 4))])
 
 
-def _record_type(numbers: str, traces: str, lanes: int) -> list[tuple]:
+def _fields(numbers: str, traces: str, lanes: int) -> list[tuple]:
     return [(name, np.intc) for name in numbers.split()] + [
         (name, _traces_type(lanes)) for name in traces.split()
     ]
 
 
 def block_type(lanes: int) -> np.dtype:
-    side = np.dtype(_record_type("mode slot hands normal", "across target", lanes))
+    side = _fields("mode slot hands normal record bent", "across across_records target", lanes)
     numbers = "points node curved metric normals first_batch last_batch next"
-    return np.dtype([*_record_type(numbers, "", lanes), ("sides", side, 6)])
+    return np.dtype([*_fields(numbers, "", lanes), ("sides", side, 6)])
 
 
 def batch_type(lanes: int) -> np.dtype:
-    numbers = "kind points other_points curved normal coupling data"
-    return np.dtype(_record_type(numbers, "own other own_target other_target", lanes))
+    flank = _fields("points curved", "nodes records target", lanes)
+    numbers = "kind curved normal coupling pairs data"
+    return np.dtype([*_fields(numbers, "", lanes), ("own", flank), ("other", flank)])
 
 
-def store_traces(records: NDArray, traces: NDArray) -> None:
-    """Fill records with traces of shape (…, lanes, 4)."""
-    records["lanes"] = traces
+def store_traces(entries: NDArray, traces: NDArray) -> None:
+    """Fill a table's entries with traces of shape (…, lanes, 4)."""
+    entries["lanes"] = traces
     shift = traces - traces[..., :1, :]
     expected = np.arange(traces.shape[-2])[:, None] * [0, 1, 0, 0]
-    records["aligned"] = (shift == expected).all(axis=(-2, -1))
+    entries["aligned"] = (shift == expected).all(axis=(-2, -1))
 
 
-def make_traces(node: NDArray, lane: NDArray, step_a: NDArray | int, step_b: NDArray) -> NDArray:
+def make_traces(node: NDArray, lane: ArrayLike, step_a: ArrayLike, step_b: NDArray) -> NDArray:
     return np.stack(np.broadcast_arrays(node, lane, step_a, step_b), axis=-1).astype(np.intc)
 
 
@@ -53,6 +54,13 @@ def side_traces(layout: Layout) -> NDArray:
     node = layout.first_node[layout.block_of, None] + sides % 2 * (points - 1) * points**direction
     step_a, step_b = points ** np.where(direction == 0, 1, 0), points ** (2 - direction // 2)
     return make_traces(node, layout.lane_of[:, None], step_a, step_b)
+
+
+def record_traces(layout: Layout, first: NDArray) -> NDArray:
+    """Return (cells, sides, 4), given the first record of each side of each block."""
+    points = layout.points[layout.block_of, None]
+    node = first[layout.block_of] + layout.lane_of[:, None] * points ** (layout.dim - 1)
+    return make_traces(node, 0, 1, points)
 
 
 def seen_from_across(traces: NDArray, orientation: NDArray, points: NDArray, dim: int) -> NDArray:

@@ -1,0 +1,61 @@
+"""The matrices of elements and of the faces between them, as the kernels take them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrkfluid.precision import Precision
+from rrkfluid.space.element import element
+
+
+def element_operators(degree: int, dim: int, precision: Precision) -> dict[str, Any]:
+    line = element(degree, precision)
+    half = degree // 2 + 1
+    near, far = line.weak.T[:half, :half], line.weak.T[:half, ::-1][:, :half]
+    even = (near + far) / 2
+    if degree % 2 == 0:  # the middle node is added to itself
+        even[:, -1] /= 2
+    arrays = {
+        "derivative": line.derivative,
+        "weak_even": even,
+        "weak_odd": (near - far) / 2,
+        "skew": line.weak - line.weak.T,
+        "speed_weights": -2 * line.weak.T,
+        "pressure_weights": 2 * line.weak,
+        "modal": line.modal,
+        "face_weights": line.tensor_weights(dim - 1),
+        "weights": line.tensor_weights(dim),
+    }
+    packed = {name: precision.pack(values) for name, values in arrays.items()}
+    # Hennemann, Rueda-Ramírez, Hindenlang and Gassner, J. Comput. Phys. 426 (2021).
+    return {**packed, "threshold": 0.5 * 10 ** (-1.8 * (degree + 1) ** 0.25)}
+
+
+def couplings(batches: NDArray, dim: int, precision: Precision) -> tuple[NDArray, NDArray]:
+    """Return the numbers and the indices of each pair of degrees end to end; enter their places.
+
+    The numbers are I, which interpolates from the lower degree's nodes to the higher's; the lengths
+    over which their subcells overlap, which have the same sums as ω I and no negative entry; and
+    the entries of C that are not zero. The indices are where each row of C ends among those, and
+    their columns.
+    """
+    numbers, indices = [precision.array([])], [np.empty(0, np.intc)]
+    highs, lows = batches["own"]["points"], batches["other"]["points"]
+    for high, low in sorted({*zip(highs.tolist(), lows.tolist(), strict=True)}):
+        chosen = (highs == high) & (lows == low)
+        batches["coupling"][chosen] = sum(map(len, numbers))
+        batches["pairs"][chosen] = sum(map(len, indices))
+        fine, coarse = element(high - 1, precision), element(low - 1, precision)
+        ends, other_ends = np.cumsum(fine.weights)[:, None], np.cumsum(coarse.weights)
+        overlap = np.minimum(ends, other_ends) - np.maximum(
+            ends - fine.weights[:, None], other_ends - coarse.weights
+        )
+        overlap = np.where(overlap > 1e-12, overlap, 0)
+        interpolation, coupling = coarse.interpolation(fine.nodes), precision.array([[1]])
+        for _ in range(dim - 1):
+            coupling = np.kron(coupling, fine.weights[:, None] * interpolation)
+        used = coupling.astype(float) != 0
+        numbers += [interpolation.ravel(), overlap.ravel(), coupling[used]]
+        indices += [np.cumsum(used.sum(axis=1)), used.nonzero()[1]]
+    return precision.pack(np.concatenate(numbers)), np.concatenate(indices).astype(np.intc)
