@@ -27,6 +27,7 @@ cdef void expect_next_block(Context* c, const Block* block, int pieces) noexcept
     cdef long first = coming.sides[0].normal
     c.streams, c.pieces = 0, pieces
     expect(c, <vec*>(c.state + coming.node), 5 * e.nodes)
+    fetch_bytes(c.block + coming.next, sizeof(Block))
     if coming.curved:
         expect(c, <vec*>(c.metrics + 3 * <long>coming.metric), 9 * e.nodes)
         expect(c, c.jacobian + coming.metric, e.nodes)
@@ -86,6 +87,8 @@ cdef inline void fetch_for_line(Context* c, const Block* block, const Element* e
                             sizeof(Four))
                 if a % 2 == 0:  # two records share a line
                     fetch_fluxes(c, &side.across_records, a, b)
+        else:
+            fetch_bytes(<Five*>c.buffer + side.slot + b * e.count_a + a, sizeof(Five))
 
 
 cdef inline void fetch_next_faces(const Context* c, const Block* block, long a,

@@ -17,7 +17,7 @@ cdef void gather_state(const Context* c, const Traces* traces, const Element* e,
         first = trace_origin(c, t)
         for b in range(e.count_b):
             for a in range(e.count_a):
-                face[0] = first[a * t.step_a + b * t.step_b]
+                copy5(face, first + (a * t.step_a + b * t.step_b))
                 face += 1
         return
     for i in range(LANES):
@@ -43,7 +43,7 @@ cdef void hand_over(const Context* c, const Traces* traces, const Element* e,
     for b in range(e.count_b):
         for a in range(e.count_a):
             if traces.aligned:
-                buffer[t.node + a * t.step_a + b * t.step_b] = face[0]
+                copy5(buffer + (t.node + a * t.step_a + b * t.step_b), face)
             else:
                 for i in range(LANES):
                     at[i] = (<real*>(buffer + t[i].node + a * t[i].step_a + b * t[i].step_b)

@@ -127,12 +127,11 @@ cdef inline Five five(vec mass, Triple momentum, vec energy) noexcept nogil:
     return f
 
 
-cdef inline Five massless(Four f) noexcept nogil:
-    return five(splat(0), f.momentum, f.energy)
-
-
-cdef inline Four without_mass(Five f) noexcept nogil:
-    return four(f.momentum, f.energy)
+cdef inline void copy5(Five* target, const Five* source) noexcept nogil:
+    """GCC would copy the whole struct in half vectors, which stalls the loads that follow."""
+    cdef int v
+    for v in range(5):
+        (<vec*>target)[v] = (<const vec*>source)[v]
 
 
 cdef inline Five zero5() noexcept nogil:

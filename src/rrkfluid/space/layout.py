@@ -96,17 +96,40 @@ class Layout:
 def _arrange(mesh: Mesh, cells: NDArray, lanes: int) -> NDArray:
     """Return a group's cells as (blocks, lanes), with −1 in spare lanes.
 
-    In a structured mesh, give each lane a long stretch of the cells' own numbering. The lanes then
-    sweep their stretches in step: a side's neighbours are one whole vector, and half of the sides
-    find their fluxes already computed. Elsewhere keep a block's cells close together, so that what
-    it gathers shares cache lines.
+    In a structured mesh, share each row or plane of the cells' own numbering among the lanes. They
+    then sweep their stretches in step: a side's neighbours are one whole vector, and half of the
+    sides find their fluxes already computed. Elsewhere keep a block's cells close together, so that
+    what it gathers shares cache lines.
     """
-    blocks = -(-len(cells) // lanes)
-    numbered = in_rows(cells[np.argsort(mesh.cell_ids[cells])], lanes)
-    banded = numbered.reshape(lanes, blocks).T
-    block_of = np.full(len(mesh.degree) + 1, blocks)
-    block_of[banded] = np.arange(blocks)[:, None]
-    block_of[-1] = blocks
-    neighbours = np.where(mesh.neighbour_rank == mesh.comm.rank, mesh.neighbour_cell, -1)
-    earlier = block_of[neighbours[banded]].max(axis=1) < np.arange(blocks)[:, None]
-    return banded if earlier.mean() > 0.15 else in_rows(cells, lanes)
+    numbered = cells[np.argsort(mesh.cell_ids[cells])]
+    place = np.full(len(mesh.degree) + 1, -1)
+    place[numbered] = np.arange(len(cells))
+    local = mesh.neighbour_rank[numbered] == mesh.comm.rank
+    neighbours = place[np.where(local, mesh.neighbour_cell[numbered], -1)]
+    gaps = np.bincount((neighbours - place[numbered, None]).clip(0).ravel())
+    periods = [gap for gap in np.flatnonzero(4 * gaps > len(cells)).tolist() if gap > lanes]
+    choices = [_banded(len(cells), period, lanes) for period in (*periods, len(cells))]
+    merits = [_merit(choice, neighbours) for choice in choices]
+    # A shorter period keeps neighbours in cache, so a longer one must be clearly better.
+    best = next(i for i, merit in enumerate(merits) if merit >= max(merits) - 0.01)
+    return np.append(numbered, -1)[choices[best]] if merits[best] > 0.2 else in_rows(cells, lanes)
+
+
+def _banded(count: int, period: int, lanes: int) -> NDArray:
+    """Return 0 … count − 1 as (blocks, lanes), with each period cut into a stretch for each lane."""
+    period += -period % lanes
+    whole, rest = np.split(in_rows(np.arange(count), lanes), [count // period * period // lanes])
+    whole = whole.reshape(-1, lanes, period // lanes).swapaxes(1, 2).reshape(-1, lanes)
+    return np.concatenate([whole, rest.reshape(lanes, -1).T])
+
+
+def _merit(blocks: NDArray, neighbours: NDArray) -> float:
+    """Return the share of sides that earlier blocks compute, and a little for each whole vector."""
+    count, lanes = blocks.shape
+    place = np.empty(len(neighbours) + 1, np.int64)
+    place[blocks] = np.arange(blocks.size).reshape(count, lanes)
+    place[-1] = blocks.size
+    across = place[neighbours[blocks]]
+    earlier = across.max(axis=1) // lanes < np.arange(count)[:, None]
+    aligned = (across == across[:, :1] // lanes * lanes + np.arange(lanes)[:, None]).all(axis=1)
+    return float(earlier.mean() + aligned.mean() / 4)
