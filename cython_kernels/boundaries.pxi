@@ -37,6 +37,7 @@ cdef void set_outside(const Gas* gas, int kind, const Node* inside, Five data, T
     elif kind == INFLOW:
         set_inflow(gas, inside, data, normal, outside)
     outside.beta = outside.density / outside.pressure
+    outside.heat = gas.heat_capacity * outside.pressure / outside.density
 
 
 cdef inline Triple wall_velocity(Five data) noexcept nogil:
@@ -108,14 +109,16 @@ cdef void boundary_rates(Context* c, int number) noexcept nogil:
     cdef Four stress
     cdef vec entropy, area, total = splat(0)
     cdef int i
-    gather_nodes(c, &batch.own.nodes, e, face.state, face.nodes)
+    gather_nodes(c, &batch.own.nodes, e, face.nodes)
+    for i in range(e.face_nodes):
+        set_logarithms(face.nodes + i)
     if c.viscous:
         gather_fluxes(c, &batch.own.records, e, face.flux)
     for i in range(e.face_nodes):
         inside = face.nodes + i
         n = c.normals + batch.normal + batch.curved * i
         flux = boundary_flux(c, batch.kind, inside, data[i], n.unit, c.batch_scales[number].penalty)
-        entropy = dot(face.state[i].momentum, n.unit)
+        entropy = inside.density * dot(inside.velocity, n.unit)
         if c.viscous:
             stress = face.flux[i]
             flux = minus_four(flux,
@@ -135,10 +138,9 @@ cdef void boundary_gradients(Context* c, int number) noexcept nogil:
     cdef const Normal* normals = c.normals + batch.normal
     cdef Four jump
     cdef int i
-    gather_state(c, &batch.own.nodes, e, face.state)
+    gather_nodes(c, &batch.own.nodes, e, face.nodes)
     for i in range(e.face_nodes):
-        set_primitive(&c.gas, face.state[i], face.nodes)
-        jump = boundary_jump(&c.gas, batch.kind, face.nodes, c.boundary_data[batch.data + i],
+        jump = boundary_jump(&c.gas, batch.kind, face.nodes + i, c.boundary_data[batch.data + i],
                              normals[batch.curved * i].unit)
         face.flux[i] = plus4(jump, jump)    # w* stands for the mean of two sides
     scatter_jumps(c, &batch.own, normals, batch.curved, 1, face)

@@ -4,11 +4,13 @@
 # to H's, and a pair of nodes is coupled by C = (ω_H ⊗ ω_H)(I ⊗ I) and n_ij = (n_i − n_j)/2.
 
 cdef struct Mortar:
+    const Batch* batch
     const Element* high
     const Element* low
     const Normal* normals   # H's, then L's if they differ from node to node; all point out of H
     long curved
     bint bent               # whether the viscous terms need each pair's own n_ij
+    bint shares_fluxes      # whether they need only the two sides' normal fluxes
     const real* along       # I
     const real* overlaps    # lengths that the nodes' subcells share, in the same shape
     const real* weights     # the entries of C that are not zero, row by row
@@ -21,10 +23,12 @@ cdef struct Mortar:
 
 cdef inline Mortar open_mortar(const Context* c, const Batch* batch) noexcept nogil:
     cdef Mortar m
+    m.batch = batch
     m.high = c.elements + batch.own.points
     m.low = c.elements + batch.other.points
     m.normals, m.curved = c.normals + batch.normal, batch.curved
     m.bent = batch.own.curved and batch.other.curved and m.high != m.low
+    m.shares_fluxes = c.viscous and not m.bent
     m.along = c.operators + batch.coupling
     m.overlaps = m.along + m.high.points * m.low.points
     m.weights = m.overlaps + m.high.points * m.low.points

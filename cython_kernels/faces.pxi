@@ -8,7 +8,7 @@ cdef void compute_side(Context* c, int b, const Element* e, int s, Five* outflow
     cdef const Normal* normals = c.normals + side.normal
     cdef const Normal* n
     cdef FaceWork* across = <FaceWork*>c.work
-    cdef Five* jumps = across.state
+    cdef Five* jumps = across.jumps
     cdef Five g
     cdef Four flux
     cdef Trace t = side_trace(e, s)
@@ -22,9 +22,7 @@ cdef void compute_side(Context* c, int b, const Element* e, int s, Five* outflow
             m += 1
 
     # Several short loops keep more nodes in flight than one long chain of divisions does.
-    gather_state(c, &side.across, e, across.state)
-    for m in range(e.face_nodes):
-        set_primitive(&c.gas, across.state[m], across.nodes + m)
+    gather_nodes(c, &side.across, e, across.nodes)
     for m in range(e.face_nodes):
         close &= set_logarithms_near(across.nodes + m, c.own + index[m])
     for m in range(e.face_nodes):

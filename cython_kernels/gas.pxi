@@ -19,11 +19,11 @@ cdef struct Node:
     vec beta
     vec log_density
     vec log_beta
-    vec speed               # along a flat face's normal; it also keeps strides odd
+    vec heat                # c_v T, the internal energy of a unit of mass
 
 cdef struct Means:
     vec density         # {ρ}ln/2
-    vec temperature     # 2/{β}ln
+    vec heat            # 2/((κ − 1) {β}ln)
 
 cdef struct MeanState:
     Five both           # the sum of two sides' (ρ, u, P)
@@ -46,16 +46,16 @@ cdef struct Gradient:
     Four y
     Four z
 
-# In z², the series of tanh(z/2)/(2z) and of 2z coth(z/2); and in f², that of 2 atanh(f)/f.
+# In z², the series of tanh(z/2)/(2z) and of z/sinh z; and in f², that of 2 atanh(f)/f.
 cdef vec TANH_SERIES[MEAN_TERMS]
-cdef vec COTH_SERIES[MEAN_TERMS]
+cdef vec CSCH_SERIES[MEAN_TERMS]
 cdef vec ATANH_SERIES[NEAR_TERMS]
 
 
 cdef void prepare_series() noexcept nogil:
     """Fill the series in the working precision, by dividing those of sinh and cosh."""
-    cdef real sinh[MEAN_TERMS]
-    cdef real cosh[MEAN_TERMS]
+    cdef real sinh[MEAN_TERMS]      # of sinh(z/2)/(z/2)
+    cdef real cosh[MEAN_TERMS]      # of cosh(z/2)
     cdef int i, j
     sinh[0] = cosh[0] = 1
     for i in range(1, MEAN_TERMS):
@@ -63,10 +63,10 @@ cdef void prepare_series() noexcept nogil:
         sinh[i] = ratio(cosh[i], 2 * i + 1)
     for i in range(MEAN_TERMS):
         TANH_SERIES[i] = splat(0.25 * sinh[i])
-        COTH_SERIES[i] = splat(4 * cosh[i])
+        CSCH_SERIES[i] = splat(i == 0)
         for j in range(i):
             TANH_SERIES[i] -= TANH_SERIES[j] * cosh[i - j]
-            COTH_SERIES[i] -= COTH_SERIES[j] * sinh[i - j]
+            CSCH_SERIES[i] -= CSCH_SERIES[j] * (sinh[i - j] * (1 << 2 * (i - j)))
     for i in range(NEAR_TERMS):
         ATANH_SERIES[i] = splat(ratio(2, 2 * i + 1))
 
@@ -81,13 +81,14 @@ cdef inline vec density_times_pressure(const Gas* gas, Five q) noexcept nogil:
 
 
 cdef inline void set_primitive(const Gas* gas, Five q, Node* node) noexcept nogil:
-    """Set ρ, u, P and β. The two divisions do not wait for each other."""
+    """Set all but the logarithms. The two divisions do not wait for each other."""
     cdef vec volume = splat(1) / q.mass
     cdef vec product = density_times_pressure(gas, q)
     node.density = q.mass
     node.velocity = times(volume, q.momentum)
     node.pressure = product * volume
     node.beta = q.mass * q.mass / product
+    node.heat = (gas.heat_capacity * volume) * node.pressure
 
 
 cdef inline void set_logarithms(Node* node) noexcept nogil:
@@ -142,42 +143,44 @@ cdef inline Four viscous_variables(const Gas* gas, Five q) noexcept nogil:
     return four(times(inverse_pressure, q.momentum), -inverse_pressure * q.mass)
 
 
-cdef inline Means logarithmic_means(const Node* a, const Node* b, bint close) noexcept nogil:
-    """`close` promises that both means are within their series."""
+cdef inline Means logarithmic_means(const Gas* gas, const Node* a, const Node* b,
+                                    bint close) noexcept nogil:
+    """`close` promises that both means are within their series, which need no division.
+
+    With y = ln(b/a), the logarithmic mean is (a + b) tanh(y/2)/y, and its inverse is
+    (1/a + 1/b) y/(2 sinh y). Where y is large it is (b − a)/y.
+    """
     cdef vec y = b.log_density - a.log_density
     cdef vec z = b.log_beta - a.log_beta
-    cdef vec beta = a.beta + b.beta
-    cdef vec inverse
+    cdef vec gap, inverse
     cdef mask small
     cdef Means m
-    # With y = ln(b/a), the logarithmic mean is (a + b) tanh(y/2)/y, or (b − a)/y when y is large.
     m.density = (a.density + b.density) * polynomial(TANH_SERIES, MEAN_TERMS, y * y)
-    m.temperature = polynomial(COTH_SERIES, MEAN_TERMS, z * z)
+    m.heat = (a.heat + b.heat) * polynomial(CSCH_SERIES, MEAN_TERMS, z * z)
     if close:
-        m.temperature /= beta
         return m
     small = within_series(y)
     m.density = choose(small, m.density, b.density - a.density)
     y = choose(small, splat(1), y + y)
     small = within_series(z)
-    m.temperature = choose(small, m.temperature, z + z)
-    beta = choose(small, beta, b.beta - a.beta)
-    inverse = splat(1) / (y * beta)
-    m.density *= beta * inverse
-    m.temperature *= y * inverse
+    m.heat = choose(small, m.heat, 2 * gas.heat_capacity * z)
+    gap = choose(small, splat(1), b.beta - a.beta)
+    inverse = splat(1) / (y * gap)
+    m.density *= gap * inverse
+    m.heat *= y * inverse
     return m
 
 
 cdef inline Five two_point_flux(const Gas* gas, const Node* a, const Node* b, Triple half,
                                 bint close) noexcept nogil:
     """Ranocha's entropy-conservative flux through the area vector 2 · half."""
-    cdef Means m = logarithmic_means(a, b, close)
+    cdef Means m = logarithmic_means(gas, a, b, close)
     cdef vec speed_a = dot(a.velocity, half), speed_b = dot(b.velocity, half)
     cdef vec carried = m.density * (speed_a + speed_b)
     return five(
         carried + carried,
         axpy(carried, plus(a.velocity, b.velocity), times(a.pressure + b.pressure, half)),
-        carried * (dot(a.velocity, b.velocity) + gas.heat_capacity * m.temperature)
+        carried * (dot(a.velocity, b.velocity) + m.heat)
         + (a.pressure * speed_b + b.pressure * speed_a))
 
 

@@ -41,7 +41,7 @@ def scratch_sizes(int nodes):
     return {
         "own": nodes * sizeof(Node) // sizeof(vec),
         "rate": nodes * 5,
-        "work": max(2 * sizeof(FaceWork), sizeof(GradientWork)) // sizeof(vec) + 2 * nodes,
+        "work": 2 * sizeof(FaceWork) // sizeof(vec) + 2 * nodes,
         "sums": 2 * (TALLIES + 4 + INTEGRALS),
     }
 
@@ -79,6 +79,7 @@ cdef class Kernels:
             self.bind_element(c.elements + <int>points, points, operators)
         c.block = <Block*>start_of(arrays["blocks"])
         c.batch = <Batch*>start_of(arrays["batches"])
+        c.batches = len(arrays["batches"])
         c.operators = <real*>start_of(arrays["operators"])
         c.pair_nodes = <int*>start_of(arrays["pair_nodes"])
         c.metrics = <Triple*>start_of(arrays["metrics"])

@@ -1,14 +1,5 @@
 # What a batch of faces between any two degrees adds to the gradient: Σ_j C_ij n_ij (w_j − w_i)/2.
 
-cdef void gather_viscous_variables(const Context* c, const Flank* flank,
-                                   FaceWork* work) noexcept nogil:
-    cdef const Element* e = c.elements + flank.points
-    cdef long i
-    gather_state(c, &flank.nodes, e, work.state)
-    for i in range(e.face_nodes):
-        work.flux[i] = viscous_variables(&c.gas, work.state[i])
-
-
 cdef void bent_lifts(const Mortar* m) noexcept nogil:
     """A pair of nodes gives the same term to both."""
     cdef Triple half
@@ -48,8 +39,9 @@ cdef void mortar_jumps(const Mortar* m) noexcept nogil:
 cdef void mortar_gradients(Context* c, int number) noexcept nogil:
     cdef const Batch* batch = c.batch + number
     cdef Mortar m = open_mortar(c, batch)
-    gather_viscous_variables(c, &batch.own, m.hi)
-    gather_viscous_variables(c, &batch.other, m.lo)
+    fetch_batch(c, number + 1)
+    gather_viscous_variables(c, &batch.own.nodes, m.high, m.hi.flux)
+    gather_viscous_variables(c, &batch.other.nodes, m.low, m.lo.flux)
     if m.bent:
         bent_lifts(&m)
         scatter_lifts(c, &batch.own, m.hi.gradient)

@@ -3,156 +3,145 @@
 # Only the convective flux needs every pair of nodes. On a flat face all other terms are linear in
 # one side's values, and go through I one direction at a time.
 
-cdef bint are_close(const Mortar* m) noexcept nogil:
-    """Whether every pair of nodes is within the series of the logarithmic means."""
-    cdef const Node* first = m.hi.nodes
-    cdef const Node* node
-    cdef vec high = splat(0), low = splat(0)
-    cdef int i
-    for i in range(m.high.face_nodes):
-        node = m.hi.nodes + i
-        high = vmax(high, vmax(vabs(node.log_density - first.log_density),
-                               vabs(node.log_beta - first.log_beta)))
-    for i in range(m.low.face_nodes):
-        node = m.lo.nodes + i
-        low = vmax(low, vmax(vabs(node.log_density - first.log_density),
-                             vabs(node.log_beta - first.log_beta)))
-    return every(within_series(high + low))
+cdef inline vec open_flank(const Context* c, const Flank* flank, const Node* reference, Triple half,
+                           bint low, FaceWork* work) noexcept nogil:
+    """Gather a side's nodes, with their speeds along `half`, and what L sends up to H.
+
+    Return how far their logarithms are from the reference's.
+    """
+    cdef const Element* e = c.elements + flank.points
+    cdef Node* node
+    cdef vec distance = splat(0)
+    cdef long i
+    gather_nodes(c, &flank.nodes, e, work.nodes)
+    for i in range(e.face_nodes):
+        set_logarithms(work.nodes + i)
+    for i in range(e.face_nodes):
+        node = work.nodes + i
+        distance = vmax(distance, vmax(vabs(node.log_density - reference.log_density),
+                                       vabs(node.log_beta - reference.log_beta)))
+        work.speeds[i] = dot(node.velocity, half)
+        if low:
+            work.rate[i] = zero5()
+            work.upward[i].primitives = primitives(node)
+            work.upward[i].w = entropy_variables(&c.gas, node)
+    return distance
 
 
-cdef inline void sum_pairs(const Context* c, const Mortar* m, bint flat,
+cdef inline void sum_pairs(const Context* c, const Mortar* m, Five* high, Five* low, bint flat,
                            bint close) noexcept nogil:
-    """Move C_ij f(q_i, q_j; n_ij) from H's sums to L's; if `flat`, without the terms in P."""
+    """Set H's sums of −C_ij f(q_i, q_j; n_ij), and add to L's; if `flat`, without the terms in P."""
     cdef const Node* a
     cdef const Node* b
     cdef Five of_a, of_b
     cdef long i, j, k = 0
     for i in range(m.high.face_nodes):
-        a, of_a = m.hi.nodes + i, m.hi.sums[i]
+        a, of_a = m.hi.nodes + i, zero5()
+        fetch_records(c, m.batch, i)
         while k < m.ends[i]:
             j = m.columns[k]
-            b, of_b = m.lo.nodes + j, m.lo.sums[j]
+            b, of_b = m.lo.nodes + j, low[j]
             if flat:
-                convect_pair(&c.gas, a, b, m.weights[k] * (a.speed + b.speed), close, &of_a, &of_b)
+                convect_pair(&c.gas, a, b, m.weights[k] * (m.hi.speeds[i] + m.lo.speeds[j]), close,
+                             &of_a, &of_b)
             else:
                 exchange_pair(&c.gas, a, b,
                               times(splat(m.weights[k]), plus(m.hi.vectors[i], m.lo.vectors[j])),
                               close, &of_a, &of_b)
-            m.lo.sums[j] = of_b
+            low[j] = of_b
             k += 1
-        m.hi.sums[i] = of_a
+        high[i] = of_a
 
 
 cdef void couple_fluxes(const Context* c, const Mortar* m, bint close) noexcept nogil:
+    """Leave each side's sums in its `rate`."""
     if m.curved and close:
-        sum_pairs(c, m, False, True)
+        sum_pairs(c, m, m.hi.rate, m.lo.rate, False, True)
     elif m.curved:
-        sum_pairs(c, m, False, False)
+        sum_pairs(c, m, m.hi.rate, m.lo.rate, False, False)
     elif close:
-        sum_pairs(c, m, True, True)
+        sum_pairs(c, m, m.hi.rate, m.lo.rate, True, True)
     else:
-        sum_pairs(c, m, True, False)
+        sum_pairs(c, m, m.hi.rate, m.lo.rate, True, False)
 
 
-cdef void open_flank(const Context* c, const Flank* flank, Triple half,
-                     FaceWork* work) noexcept nogil:
-    """Gather a side's nodes with their speeds along `half`, and clear their sums."""
-    cdef const Element* e = c.elements + flank.points
-    cdef long i
-    gather_nodes(c, &flank.nodes, e, work.state, work.nodes)
-    for i in range(e.face_nodes):
-        work.nodes[i].speed = dot(work.nodes[i].velocity, half)
-        work.sums[i] = zero5()
-
-
-cdef void close_flank(const Context* c, const Flank* flank, FaceWork* work) noexcept nogil:
-    cdef long i
-    for i in range(c.elements[flank.points].face_nodes):
-        work.rate[i] = plus5(work.rate[i], rate_of_sums(work.nodes + i, work.sums[i]))
-    scatter_rates(c, flank, work.rate)
-
-
-cdef vec dissipate_mortar(const Context* c, const Mortar* m, const Upward* across, vec penalty,
-                          bint guarded) noexcept nogil:
-    """Set H's rates to the interface dissipation, and return the entropy that it takes."""
-    cdef Five* jumps = m.hi.state
+cdef void compare_sides(const Context* c, const Mortar* m, Upward* across,
+                        Triple half) noexcept nogil:
+    """Turn H's sums into rates, set its mean states, and replace L's w with the jump."""
     cdef const Node* node
-    cdef const Normal* n
-    cdef Five other
-    cdef vec area, dissipated = splat(0)
-    cdef int i
-    if c.dissipation == NO_DISSIPATION:
-        for i in range(m.high.face_nodes):
-            m.hi.rate[i] = zero5()
-        return dissipated
+    cdef Five other, sums
+    cdef real weight
+    cdef long i
     for i in range(m.high.face_nodes):
-        node, other = m.hi.nodes + i, across[i].primitives
+        node, other, sums = m.hi.nodes + i, across[i].primitives, m.hi.rate[i]
+        if not m.curved:
+            weight = m.high.face_weights[i]
+            sums = add_pressure(node, -weight * (node.pressure + other.energy),
+                                weight * (m.hi.speeds[i] - dot(other.momentum, half)), half, sums)
+        m.hi.rate[i] = rate_of_sums(node, sums)
         other = choose5(less(splat(0), vmin(other.mass, other.energy)), other, primitives(node))
         m.hi.means[i] = mean_state(&c.gas, primitives(node), other)
-        jumps[i] = minus5(across[i].w, entropy_variables(&c.gas, node))
+        across[i].w = minus5(across[i].w, entropy_variables(&c.gas, node))
+
+
+cdef vec finish_high(const Context* c, const Mortar* m, Upward* across, vec penalty,
+                     bint guarded) noexcept nogil:
+    """Add the dissipation and the viscous flux to H's rates, and return the entropy that the first
+    takes. What goes down to L overwrites `across`."""
+    cdef Downward* down = <Downward*>across
+    cdef const Four* their_flux = NULL
+    cdef const Normal* n
+    cdef Five term
+    cdef vec area, dissipated = splat(0)
+    cdef long i
+    if m.shares_fluxes:
+        gather_fluxes(c, &m.batch.own.records, m.high, m.hi.flux)
+        gather_fluxes(c, &m.batch.other.records, m.low, m.lo.flux)
+        their_flux = <Four*>to_high(m, m.lo.flux, m.hi.coupled, 4)
     for i in range(m.high.face_nodes):
         n = m.normals + m.curved * i
-        area = m.high.face_weights[i] * n.area
-        if guarded:
-            area *= 1 - m.hi.shares[i]
-        m.hi.rate[i] = interface_dissipation(&c.gas, m.hi.means + i, jumps[i], n.unit, area,
-                                             c.dissipation, c.penalised, penalty)
-        dissipated += dot5(jumps[i], m.hi.rate[i])
+        area, term = m.high.face_weights[i] * n.area, zero5()
+        if c.dissipation != NO_DISSIPATION:
+            term = interface_dissipation(&c.gas, m.hi.means + i, across[i].w, n.unit,
+                                         area * (1 - m.hi.shares[i]) if guarded else area,
+                                         c.dissipation, c.penalised, penalty)
+            dissipated += dot5(across[i].w, term)
+        if m.shares_fluxes:
+            term = axpy_four(0.5 * area, m.hi.flux[i], term)
+            m.hi.rate[i] = axpy_four(-0.5 * area, their_flux[i], plus5(m.hi.rate[i], term))
+        else:
+            m.hi.rate[i] = plus5(m.hi.rate[i], term)
+        down[i].rate = term
+        down[i].pressure = m.high.face_weights[i] * m.hi.nodes[i].pressure
+        down[i].speed = m.high.face_weights[i] * m.hi.speeds[i]
     return dissipated
 
 
-cdef void couple_linear(const Context* c, const Batch* batch, const Mortar* m,
-                        const Upward* across, Triple half) noexcept nogil:
-    """Give L the opposite of H's rates, and add the terms that need no pairs to both sides.
-
-    These are the terms in P if the face is flat, and the viscous flux unless it is bent.
-    """
-    cdef bint viscous = c.viscous and not m.bent
-    cdef const Normal* n = m.normals
-    cdef const Four* their_flux = NULL
+cdef void finish_low(const Mortar* m, const Downward* down, Triple half) noexcept nogil:
+    """Turn L's sums into rates, with what came down from H."""
+    cdef const Normal* normals = m.normals + m.curved * m.high.face_nodes
     cdef const Node* node
-    cdef Downward* down = m.hi.downward
-    cdef Five rate
-    cdef vec weight
+    cdef Five sums, rate
+    cdef real weight
     cdef long i
-    if viscous:
-        gather_fluxes(c, &batch.own.records, m.high, m.hi.flux)
-        gather_fluxes(c, &batch.other.records, m.low, m.lo.flux)
-        their_flux = <Four*>to_high(m, m.lo.flux, m.hi.coupled, 4)
-    for i in range(m.high.face_nodes):
-        node, weight, rate = m.hi.nodes + i, splat(m.high.face_weights[i]), m.hi.rate[i]
-        if viscous:
-            rate = axpy_four(0.5 * weight * n.area, m.hi.flux[i], rate)
-            m.hi.rate[i] = axpy_four(-0.5 * weight * n.area, their_flux[i], rate)
-            n += m.curved
-        down[i].rate, down[i].pressure = rate, weight * node.pressure
-        down[i].speed = weight * node.speed
-        if not m.curved:
-            m.hi.sums[i] = add_pressure(
-                node, -weight * (node.pressure + across[i].primitives.energy),
-                weight * (node.speed - dot(across[i].primitives.momentum, half)), half,
-                m.hi.sums[i])
-    down = <Downward*>to_low(m, down, m.lo.downward, 7)
-    n = m.normals + m.curved * m.high.face_nodes
     for i in range(m.low.face_nodes):
-        node, weight = m.lo.nodes + i, splat(m.low.face_weights[i])
-        rate = minus5(zero5(), down[i].rate)
-        if viscous:
-            rate = axpy_four(0.5 * weight * n.area, m.lo.flux[i], rate)
-            n += m.curved
-        m.lo.rate[i] = rate
+        node, weight, sums = m.lo.nodes + i, m.low.face_weights[i], m.lo.rate[i]
         if not m.curved:
-            m.lo.sums[i] = add_pressure(node, weight * node.pressure + down[i].pressure,
-                                        down[i].speed - weight * node.speed, half, m.lo.sums[i])
+            sums = add_pressure(node, weight * node.pressure + down[i].pressure,
+                                down[i].speed - weight * m.lo.speeds[i], half, sums)
+        rate = minus5(rate_of_sums(node, sums), down[i].rate)
+        if m.shares_fluxes:
+            rate = axpy_four(0.5 * weight * normals[m.curved * i].area, m.lo.flux[i], rate)
+        m.lo.rate[i] = rate
 
 
-cdef void bent_viscous_fluxes(const Context* c, const Batch* batch, const Mortar* m) noexcept nogil:
+cdef void bent_viscous_fluxes(const Context* c, const Mortar* m) noexcept nogil:
     """Move C_ij n_ij·(F_i + F_j)/2 from L's rates to H's."""
     cdef Five total
     cdef Four flux
     cdef long i, j, k = 0
-    gather_stress(c, &batch.own.records, m.high, m.hi.stress)
-    gather_stress(c, &batch.other.records, m.low, m.lo.stress)
+    gather_stress(c, &m.batch.own.records, m.high, m.hi.stress)
+    gather_stress(c, &m.batch.other.records, m.low, m.lo.stress)
     for i in range(m.high.face_nodes):
         total = m.hi.rate[i]
         while k < m.ends[i]:
@@ -216,7 +205,7 @@ cdef vec guard_mortar(const Context* c, const Mortar* m) noexcept nogil:
         if m.high != m.low:
             m.hi.vectors[i] = mean
         m.hi.vectors[i] = times(-2 * m.hi.shares[i], m.hi.vectors[i])
-        m.lo.vectors[i] = nothing
+        m.lo.vectors[i], m.lo.jumps[i] = nothing, zero5()
         for j in range(m.low.face_nodes):
             if overlap(m, i, j) != 0:
                 n = times(splat(-2 * overlap(m, i, j)), m.hi.vectors[i])
@@ -224,7 +213,11 @@ cdef vec guard_mortar(const Context* c, const Mortar* m) noexcept nogil:
                 dissipated += entropy_taken(&c.gas, m.hi.nodes + i, m.lo.nodes + j, n, flux)
                 m.hi.rate[i] = minus5(m.hi.rate[i], flux)
                 m.lo.rate[j] = plus5(m.lo.rate[j], flux)
-    sum_pairs(c, m, False, False)
+    sum_pairs(c, m, m.hi.jumps, m.lo.jumps, False, False)
+    for i in range(m.high.face_nodes):
+        m.hi.rate[i] = plus5(m.hi.rate[i], rate_of_sums(m.hi.nodes + i, m.hi.jumps[i]))
+    for j in range(m.low.face_nodes):
+        m.lo.rate[j] = plus5(m.lo.rate[j], rate_of_sums(m.lo.nodes + j, m.lo.jumps[j]))
     return dissipated
 
 
@@ -233,26 +226,24 @@ cdef void mortar_rates(Context* c, int number) noexcept nogil:
     cdef const FaceScales* scales = c.batch_scales + number
     cdef Mortar m = open_mortar(c, batch)
     cdef Triple half = times(0.5 * m.normals.area, m.normals.unit)
-    cdef const Upward* across
-    cdef vec dissipated
+    cdef Upward* across
+    cdef vec distance, dissipated
     cdef bint guarded
-    cdef long i
-    open_flank(c, &batch.own, half, m.hi)
-    open_flank(c, &batch.other, half, m.lo)
+    fetch_batch(c, number + 1)
+    distance = open_flank(c, &batch.own, m.hi.nodes, half, False, m.hi)
+    distance += open_flank(c, &batch.other, m.hi.nodes, half, True, m.lo)
     if m.curved:
         set_vectors(&m)
-    couple_fluxes(c, &m, are_close(&m))
-    for i in range(m.low.face_nodes):
-        m.lo.upward[i].primitives = primitives(m.lo.nodes + i)
-        m.lo.upward[i].w = entropy_variables(&c.gas, m.lo.nodes + i)
-    across = <Upward*>to_high(&m, m.lo.upward, m.hi.upward, 10)
+    couple_fluxes(c, &m, every(within_series(distance)))
     guarded = (c.shock_capturing or c.positivity) and find_shares(c, &m)
-    dissipated = dissipate_mortar(c, &m, across, scales.penalty, guarded)
-    couple_linear(c, batch, &m, across, half)
+    across = <Upward*>to_high(&m, m.lo.upward, m.hi.upward, 10)
+    compare_sides(c, &m, across, half)
+    dissipated = finish_high(c, &m, across, scales.penalty, guarded)
+    finish_low(&m, <Downward*>to_low(&m, across, m.lo.upward, 7), half)
     if c.viscous and m.bent:
-        bent_viscous_fluxes(c, batch, &m)
+        bent_viscous_fluxes(c, &m)
     if guarded:
         dissipated += guard_mortar(c, &m)
     add(c.tallies + INTERFACE_DISSIPATION, c.weight * scales.share * dissipated)
-    close_flank(c, &batch.own, m.hi)
-    close_flank(c, &batch.other, m.lo)
+    scatter_rates(c, &batch.own, m.hi.rate)
+    scatter_rates(c, &batch.other, m.lo.rate)

@@ -3,7 +3,7 @@
 # With s = u·half and A = {ρ}ln (s_a + s_b)/2, the flux of gas.pxi is
 #
 #     (2A,  A u_a + V,  u_a·V + E),    V = A u_b + (P_a + P_b) half,
-#                                      E = 2A c_v/{β}ln + P_a (s_b − s_a).
+#                                      E = 2A/((κ − 1) {β}ln) + P_a (s_b − s_a).
 #
 # So a node only sums A, V and E over its pairs, in a `Five`, and brings in its own velocity once at
 # the end. Where `half` is the same for all pairs, the terms in P are linear in the other node's
@@ -12,12 +12,12 @@
 cdef inline void convect_pair(const Gas* gas, const Node* a, const Node* b, vec speeds, bint close,
                               Five* of_a, Five* of_b) noexcept nogil:
     """Move the terms without P from a's sums to b's. `speeds` is s_a + s_b."""
-    cdef Means m = logarithmic_means(a, b, close)
-    cdef vec carried = m.density * speeds, heat = gas.heat_capacity * m.temperature
+    cdef Means m = logarithmic_means(gas, a, b, close)
+    cdef vec carried = m.density * speeds
     of_a[0] = five(of_a.mass - carried, axpy(-carried, b.velocity, of_a.momentum),
-                   of_a.energy - carried * heat)
+                   of_a.energy - carried * m.heat)
     of_b[0] = five(of_b.mass + carried, axpy(carried, a.velocity, of_b.momentum),
-                   of_b.energy + carried * heat)
+                   of_b.energy + carried * m.heat)
 
 
 cdef inline Five add_pressure(const Node* node, vec pressures, vec slip, Triple half,

@@ -99,3 +99,26 @@ cdef inline void fetch_next_faces(const Context* c, const Block* block, long a,
         for s in range(2 * c.dim):
             if block.sides[s].mode != BUFFERED:
                 fetch_state(c, &block.sides[s].across, a, b)
+
+
+cdef inline void fetch_batch(const Context* c, long number) noexcept nogil:
+    """Fetch the tables of a batch, and the entry after it. Any address may be fetched."""
+    fetch_bytes(c.batch + number + 1, sizeof(Batch))
+    prefetch(c.batch_scales + number)
+    if number < c.batches:
+        fetch_bytes(c.normals + c.batch[number].normal, sizeof(Normal))
+
+
+cdef inline void fetch_flank(const Context* c, const Flank* flank, long m) noexcept nogil:
+    cdef long i
+    if m < c.elements[flank.points].face_nodes:
+        for i in range(LANES):
+            prefetch(c.buffer + 5 * (flank.target.lanes[i].lane + m))
+            if c.viscous and m % 2 == 0:
+                prefetch(c.fluxes + 4 * (flank.records.lanes[i].lane + m))
+
+
+cdef inline void fetch_records(const Context* c, const Batch* batch, long m) noexcept nogil:
+    """Fetch the m-th of the records that a batch will read and write, in their stored order."""
+    fetch_flank(c, &batch.own, m)
+    fetch_flank(c, &batch.other, m)

@@ -43,7 +43,7 @@ cdef enum:  # sums over the stages of a step
     TALLIES = 6
 
 # Where one cell's face is stored: its node (a, b) is node + a step_a + b step_b, which covers
-# every orientation. Among records, `node` counts records and `lane` is not used.
+# every orientation. Among records, `node` counts records, and `lane` is the face's first.
 cdef struct Trace:
     int node
     int lane
@@ -144,6 +144,7 @@ cdef struct Context:
     bint local
     real floor          # the least share of a cell's mean density and pressure that a node keeps
     int blocks
+    int batches
     int nodes           # nodes from here on are ghosts
     Element elements[MAX_POINTS + 1]
     const Block* block

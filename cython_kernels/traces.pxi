@@ -6,19 +6,28 @@ cdef inline const Five* trace_origin(const Context* c, const Trace* t) noexcept 
     return c.state_ghosts + (t.node - c.nodes)
 
 
-cdef void gather_state(const Context* c, const Traces* traces, const Element* e,
-                       Five* face) noexcept nogil:
+cdef inline void take_state(const Gas* gas, Five q, bint whole, Node* nodes, Four* w,
+                            long m) noexcept nogil:
+    if whole:
+        set_primitive(gas, q, nodes + m)
+    else:
+        w[m] = viscous_variables(gas, q)
+
+
+cdef inline void gather_state(const Context* c, const Traces* traces, const Element* e, bint whole,
+                              Node* nodes, Four* w) noexcept nogil:
     cdef real* origin[LANES]
     cdef real* at[LANES]
     cdef const Trace* t = &traces.lanes[0]
     cdef const Five* first
-    cdef long a, b, i, v
+    cdef Five q
+    cdef long a, b, i, v, m = 0
     if traces.aligned:
         first = trace_origin(c, t)
         for b in range(e.count_b):
             for a in range(e.count_a):
-                copy5(face, first + (a * t.step_a + b * t.step_b))
-                face += 1
+                take_state(&c.gas, first[a * t.step_a + b * t.step_b], whole, nodes, w, m)
+                m += 1
         return
     for i in range(LANES):
         origin[i] = <real*>trace_origin(c, t + i) + t[i].lane
@@ -27,10 +36,22 @@ cdef void gather_state(const Context* c, const Traces* traces, const Element* e,
             at[i] = origin[i] + b * t[i].step_b * 5 * LANES
         for a in range(e.count_a):
             for v in range(5):
-                (<vec*>face)[v] = gather(at, v * LANES)
-            face += 1
+                (<vec*>&q)[v] = gather(at, v * LANES)
+            take_state(&c.gas, q, whole, nodes, w, m)
+            m += 1
             for i in range(LANES):
                 at[i] += t[i].step_a * 5 * LANES
+
+
+cdef void gather_nodes(const Context* c, const Traces* traces, const Element* e,
+                       Node* nodes) noexcept nogil:
+    """Set a face's nodes, but for their logarithms."""
+    gather_state(c, traces, e, True, nodes, NULL)
+
+
+cdef void gather_viscous_variables(const Context* c, const Traces* traces, const Element* e,
+                                   Four* w) noexcept nogil:
+    gather_state(c, traces, e, False, NULL, w)
 
 
 cdef void hand_over(const Context* c, const Traces* traces, const Element* e,
@@ -131,17 +152,6 @@ cdef void scatter_jumps(const Context* c, const Flank* flank, const Normal* n, l
     scatter_lifts(c, flank, work.gradient)
 
 
-cdef void gather_nodes(const Context* c, const Traces* traces, const Element* e, Five* state,
-                       Node* nodes) noexcept nogil:
-    """Gather a face's state, and what the fluxes need of it."""
-    cdef int i
-    gather_state(c, traces, e, state)
-    for i in range(e.face_nodes):
-        set_primitive(&c.gas, state[i], nodes + i)
-    for i in range(e.face_nodes):
-        set_logarithms(nodes + i)
-
-
 # What is interpolated from the lower degree of a face to the higher, and what goes back.
 cdef struct Upward:
     Five primitives
@@ -154,16 +164,15 @@ cdef struct Downward:
 
 # Scratch for one face, laid over Context.work.
 cdef struct FaceWork:
-    Five state[MAX_FACE]
     Node nodes[MAX_FACE]
-    Stress stress[MAX_FACE]
+    vec speeds[MAX_FACE]
     Five rate[MAX_FACE]
+    Five jumps[MAX_FACE]
     MeanState means[MAX_FACE]
-    Five sums[MAX_FACE]
     Four flux[MAX_FACE]
     Four coupled[MAX_FACE]
     Upward upward[MAX_FACE]
-    Downward downward[MAX_FACE]
+    Stress stress[MAX_FACE]
     Gradient gradient[MAX_FACE]
     Triple vectors[MAX_FACE]
     vec shares[MAX_FACE]

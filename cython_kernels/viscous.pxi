@@ -5,16 +5,11 @@ cdef enum:  # what a sweep of gradients is for
     FOR_STRESS = 1
     FOR_VELOCITY = 2
 
-cdef struct GradientWork:
-    Five across[MAX_FACE]
-    Four jumps[6 * MAX_FACE]
-
 
 cdef void side_jumps(Context* c, const Block* block, const Element* e, int s,
                      const Four* w) noexcept nogil:
     """Set |n| (w_j − w_i)/2 on a side, times the face's weight over the node's."""
-    cdef GradientWork* work = <GradientWork*>c.work
-    cdef Four* jumps = work.jumps + s * e.face_nodes
+    cdef Four* jumps = <Four*>c.work + s * e.face_nodes
     cdef const Side* side = block.sides + s
     cdef const Normal* n = c.normals + side.normal
     cdef Trace t = side_trace(e, s)
@@ -26,11 +21,11 @@ cdef void side_jumps(Context* c, const Block* block, const Element* e, int s,
             move_side_record(c.buffer, side.slot * LANES, e, m, 4, &jump, False)
             jumps[m] = times4(lift * n.area, jump)
         return
-    gather_state(c, &side.across, e, work.across)
+    gather_viscous_variables(c, &side.across, e, jumps)
     for b in range(e.count_b):
         for a in range(e.count_a):
-            jumps[m] = times4(lift * n.area, minus4(viscous_variables(&c.gas, work.across[m]),
-                                                    w[t.node + a * t.step_a + b * t.step_b]))
+            jumps[m] = times4(lift * n.area,
+                              minus4(jumps[m], w[t.node + a * t.step_a + b * t.step_b]))
             n += block.curved
             m += 1
 
@@ -61,7 +56,7 @@ cdef inline Gradient add_direction(const Context* c, const Block* block, const E
     side = block.sides + s
     if not takes_lifts(block, s):
         return add_outer(c.normals[side.normal + block.curved * on_face].unit,
-                         (<GradientWork*>c.work).jumps[s * e.face_nodes + on_face], theta)
+                         (<Four*>c.work)[s * e.face_nodes + on_face], theta)
     move_side_record(c.curved_buffer, side.slot * LANES, e, on_face, 12, &term, False)
     lift = splat(ratio(1, e.weights[node]))
     theta.x = axpy4(lift, term.x, theta.x)

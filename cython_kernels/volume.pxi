@@ -24,33 +24,34 @@ cdef vec load_block(Context* c, int b, const Element* e) noexcept nogil:
     return vmax(high_density - low_density, high_beta - low_beta)
 
 
-cdef inline void pressure_line(const Element* e, long n, const Node* nodes, Five* sums, long step,
-                               Triple half) noexcept nogil:
+cdef inline void pressure_line(const Element* e, long n, const Node* nodes, const vec* speeds,
+                               Five* sums, long step, Triple half) noexcept nogil:
     """The terms in P of an affine cell, whose sums over a line are products with Q and Qᵀ."""
     cdef vec pressures, slip
     cdef long i, k
     for i in range(n):
-        pressures, slip = e.pressure_weights[i] * nodes.pressure, e.speed_weights[i] * nodes.speed
+        pressures, slip = e.pressure_weights[i] * nodes.pressure, e.speed_weights[i] * speeds[0]
         for k in range(1, n):
             pressures += e.pressure_weights[k * n + i] * nodes[k * step].pressure
-            slip += e.speed_weights[k * n + i] * nodes[k * step].speed
+            slip += e.speed_weights[k * n + i] * speeds[k]
         sums[i * step] = add_pressure(nodes + i * step, pressures, slip, half, sums[i * step])
 
 
-cdef inline void difference_line(const Gas* gas, const Element* e, long n, Node* nodes, Five* sums,
-                                 const Triple* metric, long step, vec scale, bint curved,
-                                 bint close) noexcept nogil:
+cdef inline void difference_line(const Gas* gas, const Element* e, long n, const Node* nodes,
+                                 Five* sums, const Triple* metric, long step, vec scale,
+                                 bint curved, bint close) noexcept nogil:
     """Sum −4 scale (Q − Qᵀ)_ik f(q_i, q_k; (a_i + a_k)/2) over k, with each pair taken once."""
     cdef const Node* a
     cdef const Node* b
     cdef Five of_a, of_b
     cdef Triple half
+    cdef vec speeds[MAX_POINTS]
     cdef long i, k
     if not curved:
         half = times(scale + scale, metric[0])
         for i in range(n):
-            nodes[i * step].speed = dot(nodes[i * step].velocity, half)
-        pressure_line(e, n, nodes, sums, step, half)
+            speeds[i] = dot(nodes[i * step].velocity, half)
+        pressure_line(e, n, nodes, speeds, sums, step, half)
     for i in range(n - 1):
         a, of_a = nodes + i * step, sums[i * step]
         for k in range(i + 1, n):
@@ -60,7 +61,7 @@ cdef inline void difference_line(const Gas* gas, const Element* e, long n, Node*
                              plus(metric[3 * i * step], metric[3 * k * step]))
                 exchange_pair(gas, a, b, half, close, &of_a, &of_b)
             else:
-                convect_pair(gas, a, b, e.skew[i * n + k] * (a.speed + b.speed), close, &of_a,
+                convect_pair(gas, a, b, e.skew[i * n + k] * (speeds[i] + speeds[k]), close, &of_a,
                              &of_b)
             sums[k * step] = of_b
         sums[i * step] = of_a
@@ -70,17 +71,18 @@ cdef inline void difference_lines(Context* c, const Block* block, long n, vec sh
                                   bint close) noexcept nogil:
     cdef const Element* e = c.elements + n
     cdef Trace lines
-    cdef long direction, a, b, first
-    for direction in range(c.dim):
+    cdef long row, direction, a, b, first
+    for row in range(c.dim * e.count_b):
+        # Both directions of a plane are done while it is in cache.
+        direction, b = (row % 2, row // 2) if row < 2 * e.count_b else (2, row - 2 * e.count_b)
         lines = side_trace(e, 2 * direction)
-        for b in range(e.count_b):
-            for a in range(e.count_a):
-                first = a * lines.step_a + b * lines.step_b
-                fetch_for_line(c, block, e, direction, a, b)
-                difference_line(&c.gas, e, n, c.own + first, c.rate + first,
-                                c.metrics + 3 * (block.metric + curved * first) + direction,
-                                e.steps[direction],
-                                0.25 * e.face_weights[b * e.count_a + a] * share, curved, close)
+        for a in range(e.count_a):
+            first = a * lines.step_a + b * lines.step_b
+            fetch_for_line(c, block, e, direction, a, b)
+            difference_line(&c.gas, e, n, c.own + first, c.rate + first,
+                            c.metrics + 3 * (block.metric + curved * first) + direction,
+                            e.steps[direction], 0.25 * e.face_weights[b * e.count_a + a] * share,
+                            curved, close)
 
 
 cdef inline void difference_block(Context* c, const Block* block, long n, vec share,
@@ -106,6 +108,8 @@ cdef void volume_terms(Context* c, const Block* block, const Element* e, vec sha
         difference_block(c, block, 4, share, close)
     elif e.points == 5:
         difference_block(c, block, 5, share, close)
+    elif e.points == 6:
+        difference_block(c, block, 6, share, close)
     else:
         difference_block(c, block, e.points, share, close)
     for i in range(e.nodes):

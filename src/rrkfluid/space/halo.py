@@ -42,7 +42,8 @@ class Ghosts:
         self._remote_records = mesh.exchange(records)[self.sides][:, 0]
         by_rank = np.lexsort((self._remote_records, self._ranks))
         self._first_records = starts(self._sizes[by_rank])[np.argsort(by_rank)]
-        self.record_traces = make_traces(self.own_records + self._first_records, 0, 1, self._points)
+        first = self.own_records + self._first_records
+        self.record_traces = make_traces(first, first, 1, self._points)
 
     def record_graph(self, chosen: NDArray) -> tuple[NDArray, NDArray]:
         """Return the same as `state_graph`, for the records of the chosen (cells, sides)."""

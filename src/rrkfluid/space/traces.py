@@ -1,7 +1,8 @@
 """Addresses of faces within node data, and the tables of cython_kernels/tables.pxi.
 
 A trace is (node, lane, step_a, step_b) along the last axis: the face's node (a, b) is stored at
-node + a · step_a + b · step_b. Among records, which are stored cell by cell, the lane is not used.
+node + a · step_a + b · step_b. Records are stored cell by cell, so among them the place of the lane
+holds the face's first record.
 """
 
 import numpy as np
@@ -60,7 +61,7 @@ def record_traces(layout: Layout, first: NDArray) -> NDArray:
     """Return (cells, sides, 4), given the first record of each side of each block."""
     points = layout.points[layout.block_of, None]
     node = first[layout.block_of] + layout.lane_of[:, None] * points ** (layout.dim - 1)
-    return make_traces(node, 0, 1, points)
+    return make_traces(node, node, 1, points)
 
 
 def seen_from_across(traces: NDArray, orientation: NDArray, points: NDArray, dim: int) -> NDArray:
