@@ -120,8 +120,6 @@ cdef class Kernels:
         e.weak_even = <real*>start_of(operators["weak_even"])
         e.weak_odd = <real*>start_of(operators["weak_odd"])
         e.skew = <real*>start_of(operators["skew"])
-        e.speed_weights = <real*>start_of(operators["speed_weights"])
-        e.pressure_weights = <real*>start_of(operators["pressure_weights"])
         e.modal = <real*>start_of(operators["modal"])
         e.face_weights = <real*>start_of(operators["face_weights"])
         e.weights = <real*>start_of(operators["weights"])

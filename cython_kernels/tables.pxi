@@ -115,8 +115,6 @@ cdef struct Element:
     const real* weak_even       # Qᵀ on the sums of nodes m and p − m, for the first half of rows
     const real* weak_odd        # and on their differences
     const real* skew            # Q − Qᵀ
-    const real* speed_weights   # −2Qᵀ
-    const real* pressure_weights    # 2Q
     const real* modal           # from nodal values to orthonormal Legendre coefficients
     const real* face_weights
     const real* weights         # W

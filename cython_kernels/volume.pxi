@@ -24,65 +24,72 @@ cdef vec load_block(Context* c, int b, const Element* e) noexcept nogil:
     return vmax(high_density - low_density, high_beta - low_beta)
 
 
-cdef inline void pressure_line(const Element* e, long n, const Node* nodes, const vec* speeds,
-                               Five* sums, long step, Triple half) noexcept nogil:
-    """The terms in P of an affine cell, whose sums over a line are products with Q and Qᵀ."""
-    cdef vec pressures, slip
-    cdef long i, k
-    for i in range(n):
-        pressures, slip = e.pressure_weights[i] * nodes.pressure, e.speed_weights[i] * speeds[0]
-        for k in range(1, n):
-            pressures += e.pressure_weights[k * n + i] * nodes[k * step].pressure
-            slip += e.speed_weights[k * n + i] * speeds[k]
-        sums[i * step] = add_pressure(nodes + i * step, pressures, slip, half, sums[i * step])
-
-
-cdef inline void difference_line(const Gas* gas, const Element* e, long n, const Node* nodes,
-                                 Five* sums, const Triple* metric, long step, vec scale,
-                                 bint curved, bint close) noexcept nogil:
+cdef inline void curved_line(const Gas* gas, const real* skew, long n, const Node* nodes,
+                             Five* sums, const Triple* metric, long step, vec scale,
+                             bint close) noexcept nogil:
     """Sum −4 scale (Q − Qᵀ)_ik f(q_i, q_k; (a_i + a_k)/2) over k, with each pair taken once."""
+    cdef Five of_a, of_b
+    cdef Triple half
+    cdef long i, k
+    for i in range(n - 1):
+        of_a = sums[i * step]
+        for k in range(i + 1, n):
+            of_b = sums[k * step]
+            half = times(scale * skew[i * n + k], plus(metric[3 * i * step], metric[3 * k * step]))
+            exchange_pair(gas, nodes + i * step, nodes + k * step, half, close, &of_a, &of_b)
+            sums[k * step] = of_b
+        sums[i * step] = of_a
+
+
+cdef inline void affine_line(const Gas* gas, const real* skew, long n, const Node* nodes,
+                             Five* sums, Triple half, long step, bint close) noexcept nogil:
+    """The same where every pair's vector is a multiple of `half`."""
+    cdef vec speeds[MAX_POINTS]
+    cdef vec pressures[MAX_POINTS]
+    cdef vec slips[MAX_POINTS]
     cdef const Node* a
     cdef const Node* b
     cdef Five of_a, of_b
-    cdef Triple half
-    cdef vec speeds[MAX_POINTS]
+    cdef vec weight, pressure, slip
     cdef long i, k
-    if not curved:
-        half = times(scale + scale, metric[0])
-        for i in range(n):
-            speeds[i] = dot(nodes[i * step].velocity, half)
-        pressure_line(e, n, nodes, speeds, sums, step, half)
-    for i in range(n - 1):
-        a, of_a = nodes + i * step, sums[i * step]
+    for i in range(n):
+        speeds[i] = dot(nodes[i * step].velocity, half)
+        pressures[i] = slips[i] = splat(0)
+    for i in range(n):
+        a, of_a, pressure, slip = nodes + i * step, sums[i * step], pressures[i], slips[i]
         for k in range(i + 1, n):
-            b, of_b = nodes + k * step, sums[k * step]
-            if curved:
-                half = times(scale * e.skew[i * n + k],
-                             plus(metric[3 * i * step], metric[3 * k * step]))
-                exchange_pair(gas, a, b, half, close, &of_a, &of_b)
-            else:
-                convect_pair(gas, a, b, e.skew[i * n + k] * (speeds[i] + speeds[k]), close, &of_a,
-                             &of_b)
+            b, of_b, weight = nodes + k * step, sums[k * step], splat(skew[i * n + k])
+            pressure -= weight * (a.pressure + b.pressure)
+            pressures[k] += weight * (a.pressure + b.pressure)
+            slip -= weight * (speeds[k] - speeds[i])
+            slips[k] -= weight * (speeds[k] - speeds[i])
+            convect_pair(gas, a, b, weight * (speeds[i] + speeds[k]), close, &of_a, &of_b)
             sums[k * step] = of_b
-        sums[i * step] = of_a
+        sums[i * step] = add_pressure(a, pressure, slip, half, of_a)
 
 
 cdef inline void difference_lines(Context* c, const Block* block, long n, vec share, bint curved,
                                   bint close) noexcept nogil:
     cdef const Element* e = c.elements + n
+    cdef const Triple* metric
     cdef Trace lines
+    cdef vec scale
     cdef long row, direction, a, b, first
     for row in range(c.dim * e.count_b):
         # Both directions of a plane are done while it is in cache.
         direction, b = (row % 2, row // 2) if row < 2 * e.count_b else (2, row - 2 * e.count_b)
         lines = side_trace(e, 2 * direction)
+        metric = c.metrics + 3 * <long>block.metric + direction
         for a in range(e.count_a):
             first = a * lines.step_a + b * lines.step_b
             fetch_for_line(c, block, e, direction, a, b)
-            difference_line(&c.gas, e, n, c.own + first, c.rate + first,
-                            c.metrics + 3 * (block.metric + curved * first) + direction,
-                            e.steps[direction], 0.25 * e.face_weights[b * e.count_a + a] * share,
-                            curved, close)
+            scale = 0.25 * e.face_weights[b * e.count_a + a] * share
+            if curved:
+                curved_line(&c.gas, e.skew, n, c.own + first, c.rate + first, metric + 3 * first,
+                            e.steps[direction], scale, close)
+            else:
+                affine_line(&c.gas, e.skew, n, c.own + first, c.rate + first,
+                            times(scale + scale, metric[0]), e.steps[direction], close)
 
 
 cdef inline void difference_block(Context* c, const Block* block, long n, vec share,
@@ -106,10 +113,6 @@ cdef void volume_terms(Context* c, const Block* block, const Element* e, vec sha
         difference_block(c, block, 3, share, close)
     elif e.points == 4:
         difference_block(c, block, 4, share, close)
-    elif e.points == 5:
-        difference_block(c, block, 5, share, close)
-    elif e.points == 6:
-        difference_block(c, block, 6, share, close)
     else:
         difference_block(c, block, e.points, share, close)
     for i in range(e.nodes):
