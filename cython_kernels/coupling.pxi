@@ -14,8 +14,7 @@ cdef struct Mortar:
     const real* along       # I
     const real* overlaps    # lengths that the nodes' subcells share, in the same shape
     const real* weights     # the entries of C that are not zero, row by row
-    const int* ends         # where each row ends among them
-    const int* columns      # and their nodes on L
+    const Row* rows         # and where they are
     FaceWork* hi            # scratch of each side
     FaceWork* lo
     vec* spare
@@ -32,8 +31,7 @@ cdef inline Mortar open_mortar(const Context* c, const Batch* batch) noexcept no
     m.along = c.operators + batch.coupling
     m.overlaps = m.along + m.high.points * m.low.points
     m.weights = m.overlaps + m.high.points * m.low.points
-    m.ends = c.pair_nodes + batch.pairs
-    m.columns = m.ends + m.high.face_nodes
+    m.rows = c.rows + batch.rows
     m.hi = <FaceWork*>c.work
     m.lo = m.hi + 1
     m.spare = <vec*>m.lo.gradient
@@ -83,13 +81,13 @@ cdef inline void raise_along(const Mortar* m, long low, const vec* source, vec* 
 cdef inline void lower_along(const Mortar* m, long high, const vec* source, vec* target, long lines,
                              long inner) noexcept nogil:
     """Apply Iᵀ along the middle axis of [lines][high][inner]."""
-    cdef const real* rows = m.along + m.low.points
+    cdef const real* second = m.along + m.low.points
     cdef long low = m.low.points, _line, j
     for _line in range(lines):
         mix(m.along, low, high - 1, source, target, inner)
         for j in range(1, low - 1):
-            mix(rows + j, low, high - 2, source + inner, target + j * inner, inner)
-        mix(rows + low - 1, low, high - 1, source + inner, target + (low - 1) * inner, inner)
+            mix(second + j, low, high - 2, source + inner, target + j * inner, inner)
+        mix(second + low - 1, low, high - 1, source + inner, target + (low - 1) * inner, inner)
         source += high * inner
         target += low * inner
 

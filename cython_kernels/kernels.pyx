@@ -81,7 +81,7 @@ cdef class Kernels:
         c.batch = <Batch*>start_of(arrays["batches"])
         c.batches = len(arrays["batches"])
         c.operators = <real*>start_of(arrays["operators"])
-        c.pair_nodes = <int*>start_of(arrays["pair_nodes"])
+        c.rows = <Row*>start_of(arrays["rows"])
         c.metrics = <Triple*>start_of(arrays["metrics"])
         c.jacobian = <vec*>start_of(arrays["jacobian"])
         c.active = <vec*>start_of(arrays["active"])

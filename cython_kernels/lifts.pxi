@@ -5,19 +5,19 @@ cdef void bent_lifts(const Mortar* m) noexcept nogil:
     cdef Triple half
     cdef Four jump
     cdef Gradient total
-    cdef long i, j, k = 0
+    cdef long i, j, k = 0, _pair
     set_vectors(m)
     for j in range(m.low.face_nodes):
         m.lo.gradient[j] = zero_gradient()
     for i in range(m.high.face_nodes):
         total = zero_gradient()
-        while k < m.ends[i]:
-            j = m.columns[k]
+        j = m.rows[i].first
+        for _pair in range(m.rows[i].count):
             half = times(splat(m.weights[k]), plus(m.hi.vectors[i], m.lo.vectors[j]))
             jump = minus4(m.lo.flux[j], m.hi.flux[i])
             total = add_outer(half, jump, total)
             m.lo.gradient[j] = add_outer(half, jump, m.lo.gradient[j])
-            k += 1
+            j, k = j + m.rows[i].step, k + 1
         m.hi.gradient[i] = total
 
 

@@ -3,53 +3,68 @@
 # Only the convective flux needs every pair of nodes. On a flat face all other terms are linear in
 # one side's values, and go through I one direction at a time.
 
-cdef inline vec open_flank(const Context* c, const Flank* flank, const Node* reference, Triple half,
-                           bint low, FaceWork* work) noexcept nogil:
-    """Gather a side's nodes, with their speeds along `half`, and what L sends up to H.
+cdef inline bint open_flank(const Context* c, const Mortar* m, Triple half, bint low,
+                            bint near) noexcept nogil:
+    """Set a side's logarithms and speeds along `half`, and what L sends up to H.
 
-    Return how far their logarithms are from the reference's.
+    Return whether the nodes so far have all been near H's first.
     """
-    cdef const Element* e = c.elements + flank.points
+    cdef FaceWork* work = m.lo if low else m.hi
+    cdef long count = m.low.face_nodes if low else m.high.face_nodes, i
     cdef Node* node
-    cdef vec distance = splat(0)
-    cdef long i
-    gather_nodes(c, &flank.nodes, e, work.nodes)
-    for i in range(e.face_nodes):
-        set_logarithms(work.nodes + i)
-    for i in range(e.face_nodes):
+    for i in range(0 if low else 1, count):
+        if near:
+            near = set_logarithms_near(work.nodes + i, m.hi.nodes)
+        else:
+            set_logarithms(work.nodes + i)
+    for i in range(count):
         node = work.nodes + i
-        distance = vmax(distance, vmax(vabs(node.log_density - reference.log_density),
-                                       vabs(node.log_beta - reference.log_beta)))
         work.speeds[i] = dot(node.velocity, half)
         if low:
             work.rate[i] = zero5()
             work.upward[i].primitives = primitives(node)
             work.upward[i].w = entropy_variables(&c.gas, node)
-    return distance
+    return near
+
+
+cdef vec distance(const Node* first, const Node* nodes, long count) noexcept nogil:
+    """The largest difference of a logarithm from the first node's."""
+    cdef vec most = splat(0)
+    cdef long i
+    for i in range(count):
+        most = vmax(most, vmax(vabs(nodes[i].log_density - first.log_density),
+                               vabs(nodes[i].log_beta - first.log_beta)))
+    return most
 
 
 cdef inline void sum_pairs(const Context* c, const Mortar* m, Five* high, Five* low, bint flat,
                            bint close) noexcept nogil:
     """Set H's sums of −C_ij f(q_i, q_j; n_ij), and add to L's; if `flat`, without the terms in P."""
+    cdef const real* weights = m.weights
     cdef const Node* a
     cdef const Node* b
+    cdef FaceWork* hi = m.hi
+    cdef FaceWork* lo = m.lo
+    cdef Records ahead = expect_records(c, m.batch)
     cdef Five of_a, of_b
-    cdef long i, j, k = 0
+    cdef Row row
+    cdef long i, j, k
     for i in range(m.high.face_nodes):
-        a, of_a = m.hi.nodes + i, zero5()
-        fetch_records(c, m.batch, i)
-        while k < m.ends[i]:
-            j = m.columns[k]
-            b, of_b = m.lo.nodes + j, low[j]
+        fetch_records(c, &ahead, i)
+        a, of_a, row = hi.nodes + i, zero5(), m.rows[i]
+        j = row.first
+        for k in range(row.count):
+            b, of_b = lo.nodes + j, low[j]
             if flat:
-                convect_pair(&c.gas, a, b, m.weights[k] * (m.hi.speeds[i] + m.lo.speeds[j]), close,
+                convect_pair(&c.gas, a, b, weights[k] * (hi.speeds[i] + lo.speeds[j]), close,
                              &of_a, &of_b)
             else:
                 exchange_pair(&c.gas, a, b,
-                              times(splat(m.weights[k]), plus(m.hi.vectors[i], m.lo.vectors[j])),
-                              close, &of_a, &of_b)
+                              times(splat(weights[k]), plus(hi.vectors[i], lo.vectors[j])), close,
+                              &of_a, &of_b)
             low[j] = of_b
-            k += 1
+            j += row.step
+        weights += row.count
         high[i] = of_a
 
 
@@ -139,18 +154,18 @@ cdef void bent_viscous_fluxes(const Context* c, const Mortar* m) noexcept nogil:
     """Move C_ij n_ij·(F_i + F_j)/2 from L's rates to H's."""
     cdef Five total
     cdef Four flux
-    cdef long i, j, k = 0
+    cdef long i, j, k = 0, _pair
     gather_stress(c, &m.batch.own.records, m.high, m.hi.stress)
     gather_stress(c, &m.batch.other.records, m.low, m.lo.stress)
     for i in range(m.high.face_nodes):
         total = m.hi.rate[i]
-        while k < m.ends[i]:
-            j = m.columns[k]
+        j = m.rows[i].first
+        for _pair in range(m.rows[i].count):
             flux = flux_of_both(m.hi.stress + i, m.lo.stress + j,
                                 plus(m.hi.vectors[i], m.lo.vectors[j]))
             total = axpy_four(splat(m.weights[k]), flux, total)
             m.lo.rate[j] = axpy_four(-splat(m.weights[k]), flux, m.lo.rate[j])
-            k += 1
+            j, k = j + m.rows[i].step, k + 1
         m.hi.rate[i] = total
 
 
@@ -227,14 +242,19 @@ cdef void mortar_rates(Context* c, int number) noexcept nogil:
     cdef Mortar m = open_mortar(c, batch)
     cdef Triple half = times(0.5 * m.normals.area, m.normals.unit)
     cdef Upward* across
-    cdef vec distance, dissipated
-    cdef bint guarded
+    cdef vec dissipated
+    cdef bint near, guarded
     fetch_batch(c, number + 1)
-    distance = open_flank(c, &batch.own, m.hi.nodes, half, False, m.hi)
-    distance += open_flank(c, &batch.other, m.hi.nodes, half, True, m.lo)
+    gather_nodes(c, &batch.own.nodes, m.high, m.hi.nodes)
+    set_logarithms(m.hi.nodes)
+    near = open_flank(c, &m, half, False, True)
+    gather_nodes(c, &batch.other.nodes, m.low, m.lo.nodes)
+    near = open_flank(c, &m, half, True, near)
     if m.curved:
         set_vectors(&m)
-    couple_fluxes(c, &m, every(within_series(distance)))
+    couple_fluxes(c, &m, near or every(within_series(
+        distance(m.hi.nodes, m.hi.nodes, m.high.face_nodes)
+        + distance(m.hi.nodes, m.lo.nodes, m.low.face_nodes))))
     guarded = (c.shock_capturing or c.positivity) and find_shares(c, &m)
     across = <Upward*>to_high(&m, m.lo.upward, m.hi.upward, 10)
     compare_sides(c, &m, across, half)

@@ -109,16 +109,27 @@ cdef inline void fetch_batch(const Context* c, long number) noexcept nogil:
         fetch_bytes(c.normals + c.batch[number].normal, sizeof(Normal))
 
 
-cdef inline void fetch_flank(const Context* c, const Flank* flank, long m) noexcept nogil:
+# The first record that each lane of a batch's two sides will write, and the first that it will read.
+cdef struct Records:
+    const real* written[2 * LANES]
+    const real* read[2 * LANES]
+
+
+cdef inline Records expect_records(const Context* c, const Batch* batch) noexcept nogil:
+    cdef const Flank* flank
+    cdef Records first
     cdef long i
-    if m < c.elements[flank.points].face_nodes:
-        for i in range(LANES):
-            prefetch(c.buffer + 5 * (flank.target.lanes[i].lane + m))
-            if c.viscous and m % 2 == 0:
-                prefetch(c.fluxes + 4 * (flank.records.lanes[i].lane + m))
+    for i in range(2 * LANES):
+        flank = &batch.own if i < LANES else &batch.other
+        first.written[i] = c.buffer + 5 * flank.target.lanes[i % LANES].lane
+        first.read[i] = c.fluxes + 4 * flank.records.lanes[i % LANES].lane
+    return first
 
 
-cdef inline void fetch_records(const Context* c, const Batch* batch, long m) noexcept nogil:
-    """Fetch the m-th of the records that a batch will read and write, in their stored order."""
-    fetch_flank(c, &batch.own, m)
-    fetch_flank(c, &batch.other, m)
+cdef inline void fetch_records(const Context* c, const Records* first, long m) noexcept nogil:
+    cdef long i
+    for i in range(2 * LANES):
+        prefetch(first.written[i] + 5 * m)
+    if c.viscous and m % 2 == 0:    # two records share a line
+        for i in range(2 * LANES):
+            prefetch(first.read[i] + 4 * m)

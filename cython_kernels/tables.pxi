@@ -91,10 +91,17 @@ cdef struct Batch:
     int curved          # 1 if the normals differ from node to node
     int normal          # own normals, then the other side's at its nodes, all out of `own`
     int coupling        # first of the batch's matrices in `operators`
-    int pairs           # first of its entries in `pair_nodes`
+    int rows            # first of its rows
     int data            # first node of the boundary data
     Flank own
     Flank other
+
+# The nodes of the lower degree that one node of the higher is coupled with: all of the face's, one
+# line of them, or one alone.
+cdef struct Row:
+    int first
+    int step
+    int count
 
 cdef struct Normal:
     Triple unit
@@ -148,7 +155,7 @@ cdef struct Context:
     const Block* block
     const Batch* batch
     const real* operators
-    const int* pair_nodes
+    const Row* rows
     const Triple* metrics       # three for each node: a_l = J ∇ξ_l
     const vec* jacobian
     const vec* active           # for each block: 1 in the lanes of real cells, 0 in padding

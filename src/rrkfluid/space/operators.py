@@ -31,19 +31,20 @@ def element_operators(degree: int, dim: int, precision: Precision) -> dict[str, 
 
 
 def couplings(batches: NDArray, dim: int, precision: Precision) -> tuple[NDArray, NDArray]:
-    """Return the numbers and the indices of each pair of degrees end to end; enter their places.
+    """Return the numbers and the rows of each pair of degrees end to end; enter their places.
 
     The numbers are I, which interpolates from the lower degree's nodes to the higher's; the lengths
     over which their subcells overlap, which have the same sums as ω I and no negative entry; and
-    the entries of C that are not zero. The indices are where each row of C ends among those, and
-    their columns.
+    the entries of C that are not zero. A row of C holds those in evenly spaced columns, and is
+    given as (first, step, count).
     """
-    numbers, indices = [precision.array([])], [np.empty(0, np.intc)]
+    numbers = [precision.array([])]
+    rows: list[tuple[int, int, int]] = []
     highs, lows = batches["own"]["points"], batches["other"]["points"]
     for high, low in sorted({*zip(highs.tolist(), lows.tolist(), strict=True)}):
         chosen = (highs == high) & (lows == low)
         batches["coupling"][chosen] = sum(map(len, numbers))
-        batches["pairs"][chosen] = sum(map(len, indices))
+        batches["rows"][chosen] = len(rows)
         fine, coarse = element(high - 1, precision), element(low - 1, precision)
         ends, other_ends = np.cumsum(fine.weights)[:, None], np.cumsum(coarse.weights)
         overlap = np.minimum(ends, other_ends) - np.maximum(
@@ -55,5 +56,6 @@ def couplings(batches: NDArray, dim: int, precision: Precision) -> tuple[NDArray
             coupling = np.kron(coupling, fine.weights[:, None] * interpolation)
         used = coupling.astype(float) != 0
         numbers += [interpolation.ravel(), overlap.ravel(), coupling[used]]
-        indices += [np.cumsum(used.sum(axis=1)), used.nonzero()[1]]
-    return precision.pack(np.concatenate(numbers)), np.concatenate(indices).astype(np.intc)
+        for columns in map(np.flatnonzero, used):
+            rows.append((columns[0], np.ptp(columns[:2]), len(columns)))
+    return precision.pack(np.concatenate(numbers)), np.array(rows, np.intc)

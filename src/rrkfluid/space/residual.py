@@ -76,7 +76,7 @@ class Residual:
                 self._viscous_halos.append((halo, own))
 
         self.blending = vectors(layout.blocks)
-        operators, pair_nodes = couplings(plan.batches, mesh.dim, precision)
+        operators, rows = couplings(plan.batches, mesh.dim, precision)
         active = vectors(layout.blocks)
         active[:] = precision.pack(layout.active.astype(float))
         side_scales, batch_scales = metrics.face_scales(scheme.penalty_factor)
@@ -86,7 +86,7 @@ class Residual:
             "batches": plan.batches,
             "order": plan.order,
             "operators": operators,
-            "pair_nodes": pair_nodes,
+            "rows": rows,
             "metrics": metrics.vectors,
             "jacobian": metrics.jacobian,
             "normals": metrics.normals,

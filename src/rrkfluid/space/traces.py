@@ -31,7 +31,7 @@ def block_type(lanes: int) -> np.dtype:
 
 def batch_type(lanes: int) -> np.dtype:
     flank = _fields("points curved", "nodes records target", lanes)
-    numbers = "kind curved normal coupling pairs data"
+    numbers = "kind curved normal coupling rows data"
     return np.dtype([*_fields(numbers, "", lanes), ("own", flank), ("other", flank)])
 
 
