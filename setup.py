@@ -23,8 +23,10 @@ X86 = sysconfig.get_platform().endswith("x86_64")
 
 # No -march=native, since one build must run on every node of a cluster. No -ffast-math, which
 # would break compensated sums and the checks for NaN. -O3 unrolls the loops of a fixed degree; the
-# kernels are vectors already, so the compiler need not look for more.
-FLAGS = ["-O3", "-fno-tree-vectorize", "-g0", "-fno-math-errno", "-ffp-contract=fast", "-fwrapv"]
+# kernels are vectors already, so the compiler need not look for more. Without -fno-builtin it would
+# call memset to clear a few of them.
+FLAGS = ["-O3", "-fno-tree-vectorize", "-fno-builtin", "-g0", "-fno-math-errno", "-fwrapv"]
+FLAGS += ["-ffp-contract=fast"]
 
 #: name: (module, flags, whether only x86 has it)
 VARIANTS = {
