@@ -127,6 +127,7 @@ cdef inline void divergence_lines(Context* c, const Block* block, long n,
         for b in range(e.count_b):
             for a in range(e.count_a):
                 first = a * lines.step_a + b * lines.step_b
+                fetch_pieces(c)
                 metric = c.metrics + 3 * (block.metric + block.curved * first) + direction
                 rate = c.viscous_rate + block.node + first
                 weight = splat(-e.face_weights[b * e.count_a + a])
@@ -174,6 +175,15 @@ cdef inline vec viscous_volume(Context* c, const Block* block, long n, int dim) 
     return dissipated
 
 
+cdef void expect_gradients(Context* c, const Block* block) noexcept nogil:
+    """Name the memory that the next block will touch."""
+    cdef const Block* coming = c.block + block.next
+    cdef const Element* e = c.elements + coming.points
+    expect_next_block(c, block, (1 + c.dim) * c.elements[block.points].face_nodes)
+    expect(c, <vec*>(c.viscous_rate + coming.node), 4 * e.nodes)
+    expect(c, <vec*>(c.fluxes + 4 * <long>coming.sides[0].record), 8 * c.dim * e.face_nodes)
+
+
 cdef void block_gradients(Context* c, int b, int purpose) noexcept nogil:
     """Set a block's viscous rate and its sides' records, or else its part of c.stress."""
     cdef const Block* block = c.block + b
@@ -192,12 +202,10 @@ cdef void block_gradients(Context* c, int b, int purpose) noexcept nogil:
     for i in range(2 * c.dim):
         if not takes_lifts(block, i):
             side_jumps(c, block, e, i, w)
-    expect_next_block(c, block, e.face_nodes)
+    expect_gradients(c, block)
     if purpose != FOR_RATES:
         node_gradients(c, block, n, c.dim, purpose == FOR_VELOCITY, c.stress + block.node)
         return
-    expect(c, <vec*>(c.viscous_rate + block.node), 4 * e.nodes)
-    expect(c, <vec*>(c.fluxes + 4 * <long>block.sides[0].record), 8 * c.dim * e.face_nodes)
     # A constant count of nodes unrolls the derivatives.
     if c.dim < 3 or not 3 <= n <= 8:
         dissipated = viscous_volume(c, block, n, c.dim)
