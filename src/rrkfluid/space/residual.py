@@ -1,6 +1,7 @@
 """The right-hand side: the kernels with their tables, and the order in which they run."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from types import ModuleType
 from typing import Any
 
@@ -30,6 +31,13 @@ _DATA, _HALO = PETSc.Log.Event("RRKCaseData"), PETSc.Log.Event("RRKHalo")
 _GRADIENTS, _RATES = PETSc.Log.Event("RRKGradients"), PETSc.Log.Event("RRKRates")
 
 
+def _exchange(step: Callable[[Halo, NDArray], None], halos: list[tuple[Halo, NDArray]]) -> None:
+    _HALO.begin()
+    for halo, field in halos:
+        step(halo, field)
+    _HALO.end()
+
+
 class Residual:
     """Every method is collective."""
 
@@ -46,7 +54,9 @@ class Residual:
         source: NDArray | None,
     ) -> None:
         precision, lanes = scheme.precision, layout.lanes
-        self._phases = plan.phases
+        (_, inner), self._outer = plan.phases
+        self._comm = mesh.comm if plan.ghosts.nodes else None
+        self._inner = (0, inner) if self._comm is None else (0, inner // 2, inner)
         self._viscous = viscous = bool(gas.viscosity > 0)
         with together(mesh.comm):
             boundary_data = BoundaryData(mesh, plan, boundaries, precision)
@@ -153,14 +163,18 @@ class Residual:
         self, halos: list[tuple[Halo, NDArray]], event: PETSc.LogEvent, kernel: Kernel
     ) -> None:
         """Run a kernel over all blocks, first those that need none of the fields' ghosts."""
-        for exchange, blocks in zip((Halo.begin, Halo.end), self._phases, strict=True):
-            _HALO.begin()
-            for halo, field in halos:
-                exchange(halo, field)
-            _HALO.end()
-            event.begin()
-            kernel(*blocks)
-            event.end()
+        _exchange(Halo.begin, halos)
+        event.begin()
+        for first, last in pairwise(self._inner):
+            # MPI starts to move a long message only once both ranks have called it again.
+            if self._comm is not None:
+                self._comm.Iprobe()
+            kernel(first, last)
+        event.end()
+        _exchange(Halo.end, halos)
+        event.begin()
+        kernel(*self._outer)
+        event.end()
 
     def _update_data(self, t: Real) -> None:
         if self.unsteady:
