@@ -27,7 +27,7 @@ static void sent(double size)
     mpi_counts[BYTES] += size;
 }
 
-/* A persistent send, which a PetscSF uses, counts each time it starts. */
+/* A persistent send, which a halo uses, counts each time it starts. */
 static struct { MPI_Request request; double size; } persistent[4096];
 static int persistents;
 

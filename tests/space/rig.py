@@ -101,9 +101,13 @@ def rig(
     source=None,
     general=False,
     local=False,
+    deform=None,
     **scheme,
 ):
-    """`boundary` is one condition for all sides, one for each name, or None for a periodic box."""
+    """`boundary` is one condition for all sides, one for each name, or None for a periodic box.
+
+    `deform` maps the geometry's nodes to new ones.
+    """
     box = Box(counts or COUNTS[dim], (0, 0, 0), (1.5, 1, 1.25), warp, 3, warp_sides)
     mesh = build_mesh(
         comm,
@@ -113,6 +117,8 @@ def rig(
         reorient=reorient,
         partitioner=partitioner,
     )
+    if deform:
+        mesh.nodes = deform(mesh.nodes)
     if not isinstance(boundary, dict):
         boundary = dict.fromkeys(mesh.boundary_names, boundary)
     made = Rig(Space(mesh, gas, Scheme(**scheme), boundary, source, general), local)

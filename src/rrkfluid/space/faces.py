@@ -46,14 +46,14 @@ class FacePlan:
         self._nodes, self._records = side_traces(layout), record_traces(layout, first_records)
         #: (cells, sides): where two curved cells of unequal degree meet.
         self.bent = self._curved & self._curved_across & (self.points != self._own_points)
-        self.ghosts = Ghosts(mesh, layout, self._nodes, self._records, self.points)
+        self.ghosts = Ghosts(mesh, layout, self._nodes, self._records, self.points, self.bent)
         self._nodes_across = self._across(self._nodes, self.ghosts.traces)
         self._records_across = self._across(self._records, self.ghosts.record_traces)
 
         waits = self.ghosts.sides[layout.cells].any(axis=(1, 2))
-        #: The blocks in their order of execution, and its ranges without and with ghosts.
+        #: The blocks in their order of execution, and how many come first, needing no ghost.
         self.order = np.lexsort((layout.positions, waits)).astype(np.intc)
-        self.phases = (0, int((~waits).sum())), (int((~waits).sum()), layout.blocks)
+        self.inner = int((~waits).sum())
         self.blocks = blocks = np.zeros(layout.blocks, block_type(layout.lanes))
         blocks["points"], blocks["node"] = layout.points, layout.first_node
         blocks["curved"], blocks["next"][self.order] = layout.curved, np.roll(self.order, -1)

@@ -1,7 +1,6 @@
 """The right-hand side: the kernels with their tables, and the order in which they run."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import pairwise
 from types import ModuleType
 from typing import Any
 
@@ -26,16 +25,17 @@ from rrkfluid.space.scheme import DISSIPATIONS, Scheme
 POSITIVITY_FLOOR = "1/1000"
 
 Kernel = Callable[[int, int], None]
+#: Each with the field that it sends from.
+Halos = list[tuple[Halo, NDArray]]
 
 _DATA, _HALO = PETSc.Log.Event("RRKCaseData"), PETSc.Log.Event("RRKHalo")
 _GRADIENTS, _RATES = PETSc.Log.Event("RRKGradients"), PETSc.Log.Event("RRKRates")
 
 
-def _exchange(step: Callable[[Halo, NDArray], None], halos: list[tuple[Halo, NDArray]]) -> None:
-    _HALO.begin()
-    for halo, field in halos:
-        step(halo, field)
-    _HALO.end()
+def _timed(event: PETSc.LogEvent, function: Callable[..., None], *arguments: Any) -> None:
+    event.begin()
+    function(*arguments)
+    event.end()
 
 
 class Residual:
@@ -54,9 +54,7 @@ class Residual:
         source: NDArray | None,
     ) -> None:
         precision, lanes = scheme.precision, layout.lanes
-        (_, inner), self._outer = plan.phases
-        self._comm = mesh.comm if plan.ghosts.nodes else None
-        self._inner = (0, inner) if self._comm is None else (0, inner // 2, inner)
+        self._inner, self._blocks = plan.inner, layout.blocks
         self._viscous = viscous = bool(gas.viscosity > 0)
         with together(mesh.comm):
             boundary_data = BoundaryData(mesh, plan, boundaries, precision)
@@ -75,15 +73,13 @@ class Residual:
         fluxes = shared[4 * layout.nodes :].reshape(-1)[: 4 * records].reshape(records, 4)
         stresses = aligned_zeros((records, 9), precision.storage)
         state_ghosts = vectors(ghosts.nodes, 5)
-        self._state_halo = Halo(
-            mesh.comm, 5 * lanes * layout.nodes, ghosts.state_graph(), state_ghosts[..., None]
-        )
-        self._viscous_halos: list[tuple[Halo, NDArray]] = []
-        for values, sides in ((fluxes, ~plan.bent), (stresses, plan.bent)):
-            if viscous and mesh.comm.allreduce(int((sides & ghosts.sides).sum())):
-                own, copies = np.split(values, [ghosts.own_records])
-                halo = Halo(mesh.comm, len(own), ghosts.record_graph(sides), copies)
-                self._viscous_halos.append((halo, own))
+        self._comm = mesh.comm.Dup()  # so that no other message can be taken for a halo's
+        self._state_halo = Halo(self._comm, ghosts.state_origins(), state_ghosts[..., None])
+        self._viscous_halos: Halos = []
+        for values, bent in ((fluxes, False), (stresses, True)) if viscous else ():
+            copies, origins = ghosts.record_origins(bent)
+            self._viscous_halos.append((Halo(self._comm, origins, values[copies]), values))
+        self._alone = ghosts.nodes == 0
 
         self.blending = vectors(layout.blocks)
         operators, rows = couplings(plan.batches, mesh.dim, precision)
@@ -159,22 +155,21 @@ class Residual:
         kernel = kernels.velocity_gradients if velocity_only else kernels.stresses
         self._sweep([(self._state_halo, values_of(u))], _GRADIENTS, kernel)
 
-    def _sweep(
-        self, halos: list[tuple[Halo, NDArray]], event: PETSc.LogEvent, kernel: Kernel
-    ) -> None:
+    def _sweep(self, halos: Halos, event: PETSc.LogEvent, kernel: Kernel) -> None:
         """Run a kernel over all blocks, first those that need none of the fields' ghosts."""
-        _exchange(Halo.begin, halos)
-        event.begin()
-        for first, last in pairwise(self._inner):
-            # MPI starts to move a long message only once both ranks have called it again.
-            if self._comm is not None:
-                self._comm.Iprobe()
-            kernel(first, last)
-        event.end()
-        _exchange(Halo.end, halos)
-        event.begin()
-        kernel(*self._outer)
-        event.end()
+        inner, blocks = self._inner, self._blocks
+        if self._alone:
+            _timed(event, kernel, 0, blocks)
+            return
+        for halo, field in halos:
+            _timed(_HALO, halo.begin, field)
+        _timed(event, kernel, 0, inner // 2)
+        for halo, _ in halos:
+            _timed(_HALO, halo.advance)
+        _timed(event, kernel, inner // 2, inner)
+        for halo, _ in halos:
+            _timed(_HALO, halo.end)
+        _timed(event, kernel, inner, blocks)
 
     def _update_data(self, t: Real) -> None:
         if self.unsteady:
@@ -187,3 +182,5 @@ class Residual:
         self._state_halo.destroy()
         for halo, _ in self._viscous_halos:
             halo.destroy()
+        if self._comm:
+            self._comm.Free()
