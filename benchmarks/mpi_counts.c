@@ -74,6 +74,7 @@ WRAP(Start, (MPI_Request *r), (r), started(1, r))
 WRAP(Startall, (int n, MPI_Request *r), (n, r), started(n, r))
 WRAP(Request_free, (MPI_Request *r), (r), forget(*r))
 WRAP(Wait, (MPI_Request *r, MPI_Status *s), (r, s), )
+WRAP(Testall, (int n, MPI_Request *r, int *f, MPI_Status *s), (n, r, f, s), )
 WRAP(Waitall, (int n, MPI_Request *r, MPI_Status *s), (n, r, s), )
 
 #define REDUCE const void *a, void *b, int n, MPI_Datatype t, MPI_Op op

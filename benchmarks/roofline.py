@@ -17,16 +17,18 @@ from runs import NO_FILES, ROOT, SOLVER, execute, print_table, solve
 from speed import SETTINGS
 
 #: The log event of each method of the kernels' class.
-EVENTS = {"stresses": "RRKGradients", "rates": "RRKRates", "advance": "RRKAdvance"}
+EVENTS = {"viscous_rates": "RRKGradients", "rates": "RRKRates", "advance": "RRKAdvance"}
 STEPS = 2
 
 
-def bytes_moved(event, viscous):
+def bytes_moved(event, viscous, degree):
     """Return the bytes for each node and stage of RK(4,4) on affine cells, with a perfect cache.
 
-    A step's four stages read 10 states and write 7, and its end reads 2 and writes 1.
+    A step's four stages read 10 states and write 7, and its end reads 2 and writes 1. Viscous
+    flow passes 4 numbers from sweep to sweep for each node, and for each node of a side.
     """
-    numbers = {"RRKGradients": 5 + 9, "RRKRates": 5 * 17 / 4 + 9 * viscous, "RRKAdvance": 5 * 3 / 4}
+    passed = viscous * (4 + 4 * 6 / (degree + 1))
+    numbers = {"RRKGradients": 5 + passed, "RRKRates": 5 * 17 / 4 + passed, "RRKAdvance": 5 * 3 / 4}
     return 8 * numbers[event]
 
 
@@ -56,7 +58,7 @@ def count_operations(options, library, folder):
         if line.startswith("ob="):
             ours = line.endswith(Path(library).name)
         elif line.startswith("fn="):
-            method = re.search(r"Kernels_\d+([a-z]+)", line)
+            method = re.search(r"Kernels_\d+([a-z_]+)", line)
             event = method and EVENTS.get(method[1])
         elif line.startswith("0x") and ours and event and not inclusive:
             address, count = line.split()[:2]
@@ -81,7 +83,7 @@ def main():
             for event, count in counts.items():
                 # The start is measured once more than the steps account for.
                 calls = 4 * (STEPS + 1) if event == "RRKAdvance" else 4 * STEPS + 1
-                work, moved = count / calls / run.nodes, bytes_moved(event, viscous)
+                work, moved = count / calls / run.nodes, bytes_moved(event, viscous, degree)
                 ns = run.phases[event]
                 shares = (f"{work / ns / flops:.0%}", f"{moved / ns / bandwidth:.0%}")
                 rows.append((name, event, f"{ns:.1f}", f"{work:.0f}", f"{moved:.0f}", *shares))

@@ -1,7 +1,8 @@
 """Measures rrkfluid's speed and memory against its targets, and against FLUXO and FLEXI.
 
-Every ratio comes from runs that take turns within one study, and uses the best time of each, so
-that a machine whose speed drifts treats both sides alike. Run it on an idle machine.
+Every ratio comes from runs that take turns within one study, so that a machine whose speed drifts
+treats both sides alike. Tables give the best time of each. Ratios near 1 need shorter turns, and
+come from close_ratios.py. Run it on an idle machine.
 """
 
 import argparse
@@ -13,6 +14,8 @@ from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
+import close_ratios
+import numpy as np
 import peers
 from runs import ROOT, interpreter, print_table, solve
 
@@ -71,6 +74,14 @@ class Benchmark:
         met = "yes" if at_least <= value <= at_most else "NO"
         self.targets.append((name, f"{value:.3g}" if value < 100 else f"{value:.0f}", bound, met))
 
+    def close_ratio(self, name, first, second, at_most, ranks=1):
+        times = close_ratios.measure(first, second, ranks, 15 * ranks * self.arguments.repeat)
+        self.measured[name] = {key: (1e9 * values).tolist() for key, values in times.items()}
+        self.target(name, np.median(times["second"] / times["first"]), at_most)
+        if ranks > 1:
+            floor = np.median(times["copies"] / times["first"])
+            self.targets.append(("  the same if they exchange nothing", f"{floor:.3g}", "", ""))
+
     def bytes_per_node(self, run):
         return (run.peak_bytes - self.idle.peak_bytes) / run.nodes
 
@@ -107,14 +118,10 @@ class Benchmark:
     def pairs(self, title, first, second, at_most, ranks=1):
         """Compare two variants (name, options…) of each chosen setting of degree 3."""
         for setting in (name for name in self.arguments.settings if SETTINGS[name][1] == 3):
-            a, b = self.compare(
-                f"{title}, {setting}",
-                {
-                    first[0]: self.taylor_green(setting, *first[1:]),
-                    second[0]: (self.taylor_green(setting, *second[1:]), ranks),
-                },
-            )
-            self.target(f"{second[0]} / {first[0]}, {setting}", b.ns / a.ns, at_most)
+            options = [self.taylor_green(setting, *variant[1:]) for variant in (first, second)]
+            variants = {first[0]: options[0], second[0]: (options[1], ranks)}
+            _, b = self.compare(f"{title}, {setting}", variants)
+            self.close_ratio(f"{second[0]} / {first[0]}, {setting}", *options, at_most, ranks)
             if title == "Relaxation":
                 reductions = b.summary["reductions_per_step"]
                 self.target(f"reductions a step, {setting}", reductions, 1.2)
@@ -133,11 +140,11 @@ class Benchmark:
 
     def limiters(self):
         """shock capturing and positivity against neither, on the resolved vortex"""
-        options = ["-case", "vortex", "-dm_plex_box_faces", "16,16,16"]
+        options = ["-case", "vortex", "-dm_plex_box_faces", "16,16,16", "-ts_max_time", 1e6]
         options += ["-ts_max_steps", self.arguments.steps, *self.arguments.options.split()]
         switches = ["-shock_capturing", "-positivity"]
-        a, b = self.compare("Limiters", {"off": options, "on": options + switches})
-        self.target("limiters on / off, vortex", b.ns / a.ns, 1.15)
+        self.compare("Limiters", {"off": options, "on": options + switches})
+        self.close_ratio("limiters on / off, vortex", options, options + switches, 1.15)
 
     def ranks(self):
         """2 ranks against 1"""

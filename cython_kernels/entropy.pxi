@@ -86,8 +86,9 @@ cdef void block_remainder(Context* c, int b, const Five* u, const Five* delta, v
     cdef int i
     for i in range(e.nodes):
         set_primitive(&c.gas, u[i], nodes + i)
+    set_logarithms(nodes)
+    set_logarithms_around(nodes + 1, e.nodes - 1, nodes, True)
     for i in range(e.nodes):
-        set_logarithms(nodes + i)
         sums.linear += node_mass(c, block, e, i) * dot5(entropy_variables(&c.gas, nodes + i),
                                                         delta[i])
     if c.positivity:

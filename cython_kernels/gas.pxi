@@ -111,6 +111,18 @@ cdef inline bint set_logarithms_near(Node* node, const Node* known) noexcept nog
     return False
 
 
+cdef inline bint set_logarithms_around(Node* nodes, long count, const Node* known,
+                                       bint near) noexcept nogil:
+    """The same for many nodes, as long as they are `near`. Say whether all were."""
+    cdef long i
+    for i in range(count):
+        if near:
+            near = set_logarithms_near(nodes + i, known)
+        else:
+            set_logarithms(nodes + i)
+    return near
+
+
 cdef inline mask is_physical(const Node* node) noexcept nogil:
     """Density and pressure are positive and finite. A NaN fails both comparisons."""
     return less(splat(0), node.pressure) & less(splat(0), node.beta)

@@ -12,11 +12,8 @@ cdef inline bint open_flank(const Context* c, const Mortar* m, Triple half, bint
     cdef FaceWork* work = m.lo if low else m.hi
     cdef long count = m.low.face_nodes if low else m.high.face_nodes, i
     cdef Node* node
-    for i in range(0 if low else 1, count):
-        if near:
-            near = set_logarithms_near(work.nodes + i, m.hi.nodes)
-        else:
-            set_logarithms(work.nodes + i)
+    cdef long first = 0 if low else 1
+    near = set_logarithms_around(work.nodes + first, count - first, m.hi.nodes, near)
     for i in range(count):
         node = work.nodes + i
         work.speeds[i] = dot(node.velocity, half)
