@@ -37,7 +37,8 @@ def assert_same_layout(a, b):
 def test_costs_of_three_cells_in_a_row(comm):
     degrees = lambda x, y, z: np.where(x < 0.4, 3, 1)  # noqa: E731
     with built(comm, Box((3, 1, 1)), periodic={}, degrees=degrees) as mesh:
-        assert by_id(mesh, cell_costs(mesh)).tolist() == [64 * 7 + 18, 8 * 5 + 18, 8 * 5]
+        cubic, linear, face = 64 * 13 + 96, 8 * 11 + 96, (25 + 10 * 16) // 4
+        assert by_id(mesh, cell_costs(mesh)).tolist() == [cubic + face, linear + face, linear]
 
 
 @pytest.mark.parametrize("partitioner", [None, "shell", "simple"])

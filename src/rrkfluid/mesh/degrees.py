@@ -97,13 +97,15 @@ def _checked(degrees: ArrayLike, cells: int) -> NDArray[np.int32]:
 def cell_costs(mesh: Mesh) -> NDArray[np.int64]:
     """Return a model of each cell's time for one stage, as whole numbers. Collective.
 
-    It is nodes · (4 + p), and 0.7 (p q + 2)^(dim−1) for each face to another degree q.
+    The terms are the nodes with their pairs, the sides, and for each face to another degree its
+    pairs and its nodes. The weights are fitted to the times of boxes of degrees 1 to 9.
     """
     degree = mesh.degree.astype(np.int64)
     own = np.repeat(degree[:, None], 2 * mesh.dim, axis=1)
     other = mesh.exchange(own)
-    faces = np.where(own != other, (own * other + 2) ** (mesh.dim - 1), 0).sum(axis=1)
-    return (degree + 1) ** mesh.dim * (4 + degree) + (7 * faces + 5) // 10
+    pairs, nodes = (n ** (mesh.dim - 1) for n in (own * other + 2, np.maximum(own, other) + 1))
+    faces = np.where(own != other, pairs + 10 * nodes, 0).sum(axis=1)
+    return (degree + 1) ** mesh.dim * (10 + degree) + 32 * mesh.dim + faces // 4
 
 
 def imbalance(mesh: Mesh) -> float:
