@@ -55,7 +55,9 @@ def take_turns(first, second, turns):
     with ExitStack() as stack:
         a, b = (
             stack.enter_context(
-                rrkfluid.Simulation([*options, *NO_FILES, "-quiet", "-output_dir", "out"], comm=comm)
+                rrkfluid.Simulation(
+                    [*options, *NO_FILES, "-quiet", "-output_dir", "out"], comm=comm
+                )
             )
             for options, comm in ((first, MPI.COMM_SELF), (second, world))
         )

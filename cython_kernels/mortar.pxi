@@ -36,7 +36,7 @@ cdef vec distance(const Node* first, const Node* nodes, long count) noexcept nog
 
 cdef inline void sum_pairs(const Context* c, const Mortar* m, Five* high, Five* low, bint flat,
                            bint close) noexcept nogil:
-    """Set H's sums of −C_ij f(q_i, q_j; n_ij), and add to L's; if `flat`, without the terms in P."""
+    """Set H's sums of −C_ij f(q_i, q_j; n_ij), and add to L's; if `flat`, less the terms in P."""
     cdef const real* weights = m.weights
     cdef const Node* a
     cdef const Node* b

@@ -109,7 +109,7 @@ cdef inline void fetch_batch(const Context* c, long number) noexcept nogil:
         fetch_bytes(c.normals + c.batch[number].normal, sizeof(Normal))
 
 
-# The first record that each lane of a batch's two sides will write, and the first that it will read.
+# The first record that each lane of a batch's two sides will write, and the first it will read.
 cdef struct Records:
     const real* written[2 * LANES]
     const real* read[2 * LANES]

@@ -1,4 +1,4 @@
-"""Faces between unequal degrees: flat ones, bent ones, and those from a flat cell to a curved one."""
+"""Faces between unequal degrees: flat, bent, and from an affine cell to a curved one."""
 
 import numpy as np
 import pytest

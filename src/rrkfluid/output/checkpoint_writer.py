@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrkfluid import parallel
-from rrkfluid.errors import RunError
 from rrkfluid.output import checkpoint_format as layout
 from rrkfluid.output import files
 from rrkfluid.output.funnel import funnel
+from rrkfluid.output.publishing import publishing
 
 if TYPE_CHECKING:
     from rrkfluid.space import Space
@@ -65,7 +65,7 @@ def write_checkpoint(
                 for name, (row, values) in piece.items():
                     datasets[name][row : row + len(values)] = values
 
-    try:
+    with publishing(comm, path, comm.rank == 0):
         with parallel.together(comm), _reporting(path):
             if comm.rank == 0:
                 _create(growing, space, header)
@@ -83,13 +83,6 @@ def write_checkpoint(
             for name in fields:
                 for _ in layout.damaged_cells(file, name, first, ids, degrees, rows, mesh.dim):
                     raise OSError("it reads back wrong")
-        with parallel.together(comm), _reporting(path):
-            if comm.rank == 0:
-                files.publish(path)
-    except RunError:
-        if comm.rank == 0:
-            files.discard(path)
-        raise
 
 
 @contextlib.contextmanager

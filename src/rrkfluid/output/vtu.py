@@ -18,10 +18,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrkfluid import parallel
-from rrkfluid.errors import RunError
 from rrkfluid.output import files
 from rrkfluid.output.funnel import funnel
 from rrkfluid.output.polynomials import equispaced, lagrange_matrix, resample
+from rrkfluid.output.publishing import publishing
 
 if TYPE_CHECKING:
     from rrkfluid.space import Space
@@ -105,15 +105,8 @@ def write_cells(stem: Path, space: Space, content: Content) -> Path:
     arrays = _arrays(content, *counts.sum(axis=0))
     pieces = _pieces(space, content, arrays, *counts[: group.rank].sum(axis=0))
     try:
-        with parallel.together(comm), files.writing(path):
+        with publishing(comm, path, group.rank == 0), parallel.together(comm), files.writing(path):
             funnel(group, pieces, lambda stream: _write_part(path, content, arrays, stream))
-        with parallel.together(comm), files.writing(path):
-            if group.rank == 0:
-                files.publish(path)
-    except RunError:
-        if group.rank == 0:
-            files.discard(path)
-        raise
     finally:
         group.Free()
     if len(parts) > 1:

@@ -89,19 +89,22 @@ class Problem:
         mesh.dm.viewFromOptions("-dm_view")
         return mesh
 
-    def _bytes(self, cells: int, nodes: int) -> int:
+    def _bytes(self, cells: int, nodes: int, dim: int, mixed: bool = False) -> int:
         averages = 3 if self.options["monitor_average_from"] is not None else 0
         registers, viscous = self.stepping.registers + averages, bool(self.flow.viscosity)
-        return memory_needed(cells, nodes, viscous, self._curved, registers, self.flow.precision)
+        kind = {"viscous": viscous, "curved": self._curved, "mixed": mixed}
+        return memory_needed(cells, nodes, dim, registers, self.flow.precision, **kind)
 
     def _require_least_memory(self, shape: Description | Outline) -> None:
         cells, nodes = meshing.least_size(self.options, shape)
-        memory.require(self.comm, self._bytes(cells, nodes), f"{cells:,} cells")
+        needed = self._bytes(cells, nodes, shape.dim) if hasattr(shape, "dim") and cells else 0
+        memory.require(self.comm, needed, f"{cells:,} cells")
 
     def memory_needed(self, mesh: Mesh) -> int:
         """Return the bytes, over all ranks, of a run on this mesh."""
         nodes = self.comm.allreduce(int(((mesh.degree + 1) ** mesh.dim).sum()))
-        return self._bytes(mesh.global_cells, nodes)
+        mixed = len(self.comm.allreduce(set(mesh.degree.tolist()), set.union)) > 1
+        return self._bytes(mesh.global_cells, nodes, mesh.dim, mixed)
 
     def discretise(self, mesh: Mesh) -> Discretisation:
         """Return the space on a mesh, with a state that is still to be set."""

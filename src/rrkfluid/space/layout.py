@@ -116,7 +116,7 @@ def _arrange(mesh: Mesh, cells: NDArray, lanes: int) -> NDArray:
 
 
 def _banded(count: int, period: int, lanes: int) -> NDArray:
-    """Return 0 … count − 1 as (blocks, lanes), with each period cut into a stretch for each lane."""
+    """Return 0 … count − 1 as (blocks, lanes), giving each lane a stretch of each period."""
     period += -period % lanes
     whole, rest = np.split(in_rows(np.arange(count), lanes), [count // period * period // lanes])
     whole = whole.reshape(-1, lanes, period // lanes).swapaxes(1, 2).reshape(-1, lanes)
