@@ -8,7 +8,7 @@ cdef void compute_side(Context* c, int b, const Element* e, int s, Five* outflow
     cdef const Normal* normals = c.normals + side.normal
     cdef const Normal* n
     cdef FaceWork* across = <FaceWork*>c.work
-    cdef Five* jumps = across.jumps
+    cdef Five* jumps = across.spare
     cdef Five g
     cdef Four flux
     cdef Trace t = side_trace(e, s)

@@ -11,8 +11,8 @@ cdef inline bint open_flank(const Context* c, const Mortar* m, Triple half, bint
     """
     cdef FaceWork* work = m.lo if low else m.hi
     cdef long count = m.low.face_nodes if low else m.high.face_nodes, i
-    cdef Node* node
     cdef long first = 0 if low else 1
+    cdef const Node* node
     near = set_logarithms_around(work.nodes + first, count - first, m.hi.nodes, near)
     for i in range(count):
         node = work.nodes + i
@@ -96,11 +96,13 @@ cdef void compare_sides(const Context* c, const Mortar* m, Upward* across,
         across[i].w = minus5(across[i].w, entropy_variables(&c.gas, node))
 
 
-cdef vec finish_high(const Context* c, const Mortar* m, Upward* across, vec penalty,
+cdef vec finish_high(const Context* c, const Mortar* m, const Upward* across, vec penalty,
                      bint guarded) noexcept nogil:
-    """Add the dissipation and the viscous flux to H's rates, and return the entropy that the first
-    takes. What goes down to L overwrites `across`."""
-    cdef Downward* down = <Downward*>across
+    """Add the dissipation and the viscous flux to H's rates, and set what goes down to L.
+
+    Return the entropy that the dissipation takes.
+    """
+    cdef Downward* down = m.hi.downward
     cdef const Four* their_flux = NULL
     cdef const Normal* n
     cdef Five term
@@ -166,73 +168,6 @@ cdef void bent_viscous_fluxes(const Context* c, const Mortar* m) noexcept nogil:
         m.hi.rate[i] = total
 
 
-cdef inline real overlap(const Mortar* m, long i, long j) noexcept nogil:
-    """The area that the subcells of H's node i and L's node j share, on the reference face."""
-    cdef long ha = m.high.count_a, la = m.low.count_a
-    if ha == 1:
-        return 1
-    if m.high.count_b == 1:
-        return m.overlaps[i * la + j]
-    return m.overlaps[i % ha * la + j % la] * m.overlaps[i // ha * la + j // la]
-
-
-cdef bint find_shares(const Context* c, const Mortar* m) noexcept nogil:
-    """Set Rusanov's share at H's nodes, and return whether any is above zero.
-
-    Between unequal degrees a face has one share, that of its worst pair of overlapping nodes.
-    """
-    cdef vec worst = splat(0)
-    cdef long i, j
-    if m.high == m.low:
-        for i in range(m.high.face_nodes):
-            m.hi.shares[i] = robust_share(severity(&c.gas, m.hi.nodes + i, m.lo.nodes + i))
-            worst = vmax(worst, m.hi.shares[i])
-        return some(less(splat(0), worst))
-    for i in range(m.high.face_nodes):
-        for j in range(m.low.face_nodes):
-            if overlap(m, i, j) != 0:
-                worst = vmax(worst, severity(&c.gas, m.hi.nodes + i, m.lo.nodes + j))
-    worst = robust_share(worst)
-    for i in range(m.high.face_nodes):
-        m.hi.shares[i] = worst
-    return some(less(splat(0), worst))
-
-
-cdef vec guard_mortar(const Context* c, const Mortar* m) noexcept nogil:
-    """Swap a share of the entropy-conservative flux for Rusanov's; return the entropy it takes.
-
-    Rusanov's flux needs weights that are not negative, so it couples overlapping subcells. Between
-    unequal degrees both fluxes take the face's mean area vector: every node then loses and gains
-    the same vector, which keeps the metric identity.
-    """
-    cdef Triple nothing = triple(splat(0), splat(0), splat(0))
-    cdef Triple mean = nothing, n
-    cdef Five flux
-    cdef vec dissipated = splat(0)
-    cdef long i, j
-    set_vectors(m)
-    for i in range(m.high.face_nodes):
-        mean = axpy(splat(ratio(m.high.face_weights[i], 1 << (c.dim - 1))), m.hi.vectors[i], mean)
-    for i in range(m.high.face_nodes):
-        if m.high != m.low:
-            m.hi.vectors[i] = mean
-        m.hi.vectors[i] = times(-2 * m.hi.shares[i], m.hi.vectors[i])
-        m.lo.vectors[i], m.lo.jumps[i] = nothing, zero5()
-        for j in range(m.low.face_nodes):
-            if overlap(m, i, j) != 0:
-                n = times(splat(-2 * overlap(m, i, j)), m.hi.vectors[i])
-                flux = rusanov_flux(&c.gas, m.hi.nodes + i, m.lo.nodes + j, n, vsqrt(dot(n, n)))
-                dissipated += entropy_taken(&c.gas, m.hi.nodes + i, m.lo.nodes + j, n, flux)
-                m.hi.rate[i] = minus5(m.hi.rate[i], flux)
-                m.lo.rate[j] = plus5(m.lo.rate[j], flux)
-    sum_pairs(c, m, m.hi.jumps, m.lo.jumps, False, False)
-    for i in range(m.high.face_nodes):
-        m.hi.rate[i] = plus5(m.hi.rate[i], rate_of_sums(m.hi.nodes + i, m.hi.jumps[i]))
-    for j in range(m.low.face_nodes):
-        m.lo.rate[j] = plus5(m.lo.rate[j], rate_of_sums(m.lo.nodes + j, m.lo.jumps[j]))
-    return dissipated
-
-
 cdef void mortar_rates(Context* c, int number) noexcept nogil:
     cdef const Batch* batch = c.batch + number
     cdef const FaceScales* scales = c.batch_scales + number
@@ -256,7 +191,7 @@ cdef void mortar_rates(Context* c, int number) noexcept nogil:
     across = <Upward*>to_high(&m, m.lo.upward, m.hi.upward, 10)
     compare_sides(c, &m, across, half)
     dissipated = finish_high(c, &m, across, scales.penalty, guarded)
-    finish_low(&m, <Downward*>to_low(&m, across, m.lo.upward, 7), half)
+    finish_low(&m, <Downward*>to_low(&m, m.hi.downward, m.lo.downward, 7), half)
     if c.viscous and m.bent:
         bent_viscous_fluxes(c, &m)
     if guarded:

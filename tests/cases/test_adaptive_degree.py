@@ -94,5 +94,5 @@ def test_the_load_is_evened_out_with_the_state_intact(cells, shared_tmp_path, co
     assert comm.allreduce(own.max(initial=0), op=max) == 6
     if cells == 90:  # two cells leave ranks empty, and cannot resolve the wave
         assert summary["error_linf"] < 1e-5
-        load = comm.allgather((own + 4).sum())
+        load = comm.allgather((10 + own + 32 / (own + 1)).sum())  # each node's share of its cell
         assert max(load) < 1.15 * np.mean(load)
