@@ -24,6 +24,7 @@ PAIRS = {
     "curved / affine": (BOX, "", "-mesh_warp 0.05"),
     "degrees 2 to 5 / degree 3, as many nodes": (BOX, "", f"{MIXED} -dm_plex_box_faces 13,13,14"),
     "degrees 2 to 5 / degree 3, as many cells": (BOX, "", MIXED),
+    "degrees 2 to 5 / degree 3, both curved": (f"{BOX} -mesh_warp 0.05", "", MIXED),
     "relaxed / unrelaxed": (BOX, "-ts_relaxation none", ""),
     "limiters on / off, vortex": (VORTEX, "", "-shock_capturing -positivity"),
 }
