@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from runs import NO_FILES, execute, print_table
 
-TURNS = 40
+TURNS = 60
 BOX = "-case taylor_green -dm_plex_box_faces 16,16,16 -ts_max_time 1e6"
 VORTEX = "-case vortex -dm_plex_box_faces 16,16,16 -ts_max_time 1e6"
 MIXED = "-degree_random 2,5"
@@ -101,7 +101,7 @@ def main():
         of_ranks = {
             "2 ranks / 1": spread(two / one),
             "the slower of two 1-rank runs side by side / 1": spread(copies / one),
-            "2 ranks / 1, the fastest step of each": f"{two.min() / one.min():.2f}",
+            "2 ranks / that slower run": spread(two / copies),
         }
         for name, ratio in of_ranks.items():
             rows.setdefault(name, []).append(ratio)

@@ -2,7 +2,7 @@
 
 Operations are counted from the instructions that callgrind sees executed, bytes from the arrays
 that a kernel must read and write, and time from PETSc's log. It needs valgrind, objdump and cc.
-Arguments name the settings, such as ns-3; each takes about two minutes.
+Arguments name the settings, such as ns-3; each takes two to three minutes.
 """
 
 import importlib.util
