@@ -108,6 +108,11 @@ def start(
     return comm
 
 
+def has_started() -> bool:
+    petsc = sys.modules.get("petsc4py.PETSc")
+    return petsc is not None and bool(petsc.Sys.isInitialized())
+
+
 def _start_mpi(launch: Launch | None) -> "MPI.Intracomm":
     # Load both libraries before starting either, since a mismatch would crash on starting.
     try:

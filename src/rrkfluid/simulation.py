@@ -50,7 +50,8 @@ class Simulation:
         **options: Any,
     ) -> None:
         began = perf_counter()
-        world = environment.start(start_arguments)
+        # Starting takes all ranks of the job. After that, any group of them can make a simulation.
+        world = environment.start(None if environment.has_started() else start_arguments)
         from rrkfluid.parallel import on_root
         from rrkfluid.problem.request import resolve
         from rrkfluid.run.failure import abort_on_uncaught, all_ranks_fail
