@@ -29,11 +29,22 @@ X86 = sysconfig.get_platform().endswith("x86_64")
 # call memset to clear a few of them.
 FLAGS = ["-O3", "-fno-tree-vectorize", "-fno-builtin", "-g0", "-fno-math-errno", "-fwrapv"]
 FLAGS += ["-ffp-contract=fast"]
+# GCC's limits on size suit numbers, not structs of vectors. Clang ignores these.
+FLAGS += [
+    f"--param={limit}=2048"
+    for limit in (
+        "sra-max-scalarization-size-Ospeed",  # of a struct that is kept in registers
+        "dse-max-object-size",  # of one whose unused copies are dropped
+        "max-completely-peeled-insns",  # of a loop that is unrolled
+    )
+]
+
+WIDTH = "-mprefer-vector-width"  # in which structs are copied
 
 #: name: (module, flags, whether only x86 has it), the fastest first
 VARIANTS = {
-    "avx512": ("_avx512", "-mavx512f -mavx512dq -mavx512vl -mfma -DRRK_LANES=8", True),
-    "avx2": ("_avx2", "-mavx2 -mfma -DRRK_LANES=4", True),
+    "avx512": ("_avx512", f"-mavx512f -mavx512dq -mavx512vl -mfma {WIDTH}=512 -DRRK_LANES=8", True),
+    "avx2": ("_avx2", f"-mavx2 -mfma {WIDTH}=256 -DRRK_LANES=4", True),
     "baseline": ("_baseline", "-DRRK_LANES=2", False),
     "quad": ("_quad_kernels", "-DRRK_QUAD", False),
 }

@@ -22,6 +22,7 @@ import rrkfluid
 from rrkfluid.basis import along_all, element, node_shape
 
 CLASSICAL = "-ts_rk_type 4 -cfl 0.5"
+FULL_ROD = f"-options_file {ROOT}/configs/rod.opts"
 CELLS = {2: 8, 3: 6, 4: 4, 5: 4, 6: 4, 7: 2}
 FLUXO_METHODS = ("carpenterrk4-5", "niegemannrk4-14", "toulorgerk4-8c", "ketchesonrk4-18")
 FIELDS = (("density",), ("u", "v", "w"), ("pressure",))
@@ -128,27 +129,26 @@ def graded(flows=None):
     show("Graded meshes", rows)
 
 
+def compare_commands(name, flow, earlier=0):
+    """Return a row for two runs on 2 ranks. A restart has counted `earlier` evaluations."""
+    runs = [solve(f"{flow} {step}".split(), 2) for step in (CLASSICAL, "-ts_rk_type auto")]
+    counts = [each.summary["rhs_evaluations"] - earlier for each in runs]
+    named, automatic = (each.loop_seconds for each in runs)
+    return name, f"{automatic:.1f}", f"{counts[0] / counts[1]:.1f}", f"{named / automatic:.1f}", ""
+
+
 def rod():
-    """The full rod takes hours to develop on two cores, so one slice of it stands in for that."""
-    full = f"-options_file {ROOT}/configs/rod.opts"
-    rows = []
+    """The full rod takes hours on two cores. So its wake is timed on a quarter of its span."""
+    rows = [compare_commands("the small rod", f"-options_file {ROOT}/configs/rod_small.opts")]
+    rows.append(compare_commands("the full rod, to t = 0.2", f"{FULL_ROD} -ts_max_time 0.2"))
     with tempfile.TemporaryDirectory() as folder:
-        execute(
-            [*SOLVER, *f"{full} -rod_layers 0 -ts_max_time 16 -output_dir .".split()], folder, 2
-        )
+        quarter = f"{FULL_ROD} -rod_layers 4 -rod_extent 5,15,8,0.5 -ts_max_time 16 -output_dir ."
+        execute([*SOLVER, *quarter.split()], folder, 2)
         before = json.loads(Path(folder, "summary.json").read_text())
-        flows = {
-            "the small rod": f"-options_file {ROOT}/configs/rod_small.opts",
-            "the full rod, to t = 0.1": f"{full} -ts_max_time 0.1",
-            "a slice of it, from t = 16 to 17": f"-restart {folder} -ts_max_time 17",
-        }
-        for name, flow in flows.items():
-            runs = [solve(f"{flow} {step}".split(), 2) for step in (CLASSICAL, "-ts_rk_type auto")]
-            earlier = before["rhs_evaluations"] * ("-restart" in flow)
-            counts = [each.summary["rhs_evaluations"] - earlier for each in runs]
-            named, automatic = (each.loop_seconds for each in runs)
-            ratios = f"{counts[0] / counts[1]:.1f}", f"{named / automatic:.1f}"
-            rows.append((name, f"{automatic:.1f}", *ratios, ""))
+        earlier, onward = before["rhs_evaluations"], f"-restart {folder} -ts_max_time 17"
+        name = "a quarter of its span, to t = 16"
+        rows.append((name, f"{before['loop_seconds']:.1f}", f"({earlier} in all)", "", ""))
+        rows.append(compare_commands("the same, from t = 16 to 17", onward, earlier))
     show(f"The rod on 2 ranks, against {CLASSICAL}", rows)
 
 

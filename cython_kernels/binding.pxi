@@ -18,7 +18,18 @@ cdef dict node_layouts():
     """The layouts of the structs of vectors that Python fills or reads."""
     cdef FaceScales* scales = NULL
     cdef BoundaryFlux* node = NULL
+    cdef CellLevels* levels = NULL
+    cdef Surroundings* around = NULL
     return {
+        "surroundings": layout_of(sizeof(Surroundings), {
+            "damping": <size_t>&around.damping,
+            "skew": <size_t>&around.skew,
+            "penalty": <size_t>&around.penalty,
+            "travel": <size_t>&around.travel,
+            "diffusion": <size_t>&around.diffusion}),
+        "cell_levels": layout_of(sizeof(CellLevels), {
+            "own": <size_t>&levels.own,
+            "state": <size_t>&levels.state}),
         "face_scales": layout_of(sizeof(FaceScales), {
             "sigma": <size_t>&scales.sigma,
             "fraction": <size_t>&scales.fraction}),

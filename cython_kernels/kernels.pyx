@@ -54,6 +54,7 @@ include "stepping/local.pxi"
 include "stepping/multirate.pxi"
 include "stepping/stage.pxi"
 include "stepping/spectrum.pxi"
+include "stepping/resolution.pxi"
 include "stepping/advance.pxi"
 
 include "binding.pxi"
@@ -104,7 +105,8 @@ cdef class Kernels(Binding):
         self.use(&self.aside, fast)
 
     def evaluation_failed(self):
-        return self.aside.failed >= 0
+        """Whether this evaluation, or a stage of this step, had a state that is not physical."""
+        return self.c.findings.failed >= 0
 
     def viscous_terms(self, int first, int last):
         for i in range(first, last):
@@ -163,6 +165,7 @@ cdef class Kernels(Binding):
         cdef bint by_cell = local or self.trial.strictness != NULL
         self.step.cell_estimate = self.cell_estimate if by_cell else NULL
         self.step.local, self.step.failed = local, -1
+        self.use(&self.step, True)
         memset(self.step.balance, 0, sizeof(Balance))
         if by_cell or self.c.physics.positivity:
             for b in range(self.c.mesh.blocks):
@@ -194,19 +197,19 @@ cdef class Kernels(Binding):
             self.set_trial(trial)
             self.stage.trial = &self.trial
 
-    def bind_spectrum(self, extents, diffusion, widths, heights):
+    def bind_spectrum(self, extents, surroundings, widths, heights):
         """From now on `advance` estimates the spectrum, and a trial the error of its step."""
         for points, (width, height) in extents.items():
             self.spectrum.extents[points] = Extent(width, height)
-        self.spectrum.diffusion = <vec*>self.keep(diffusion)
+        self.spectrum.surroundings = <Surroundings*>self.keep(surroundings)
         self.spectrum.widths = <double*>self.keep(widths)
         self.spectrum.heights = <double*>self.keep(heights)
         self.spectrum.strictness = <vec*>self.allocate(self.c.mesh.blocks * sizeof(vec))
         self.trial.strictness = self.spectrum.strictness
 
     def bind_levels(self, levels):
-        """`levels` (blocks, lanes) may change between steps, with the levels in the tables."""
-        self.multirate.levels = <int*>self.keep(levels)
+        """The cells' levels may change between steps, with those in the tables."""
+        self.c.mesh.levels = <CellLevels*>self.keep(levels)
         self.multirate.reached = <int*>self.allocate(self.c.mesh.blocks * sizeof(int))
 
     def set_family(self, stages):
@@ -221,19 +224,29 @@ cdef class Kernels(Binding):
                 stage.tau[level], stage.beta[level] = self.real_of(tau), self.real_of(beta)
             stage += 1
 
-    def set_recurrence(self, recurrence):
-        """After `set_updates`: make this a stage of a paired method, and prepare its state."""
+    def begin_paired_step(self, step):
+        """Name the vectors of a multirate step."""
         cdef Multirate* m = &self.multirate
-        m.u, m.last = <vec*>self.start(recurrence.u), <vec*>self.start(recurrence.last)
-        m.states[0] = <vec*>self.start(recurrence.even)
-        m.states[1] = <vec*>self.start(recurrence.odd)
-        m.dt, m.stage = self.real_of(recurrence.dt), recurrence.stage
-        self.c.least_level = recurrence.least_level
-        if m.stage < m.count - 1:
-            self.stage.multirate = m
-        if m.stage > 0:
-            for b in range(self.c.mesh.blocks):
-                prepare_state(&self.c, b, m)
+        self.set_trial(step.trial)
+        m.u, m.last = <vec*>self.trial.u, <vec*>self.start(step.last)
+        m.states[0], m.states[1] = <vec*>self.start(step.even), <vec*>self.start(step.odd)
+        m.dt = self.real_of(step.dt)
+        self.use(&self.step, True)
+
+    def begin_paired_stage(self, int number, int least_level, b):
+        """Prepare the state of its next stage. Only the last and one other have a weight b."""
+        cdef Multirate* m = &self.multirate
+        cdef Update* update = self.stage.updates
+        cdef bint final = number == m.count - 1
+        m.stage, self.c.least_level, self.c.weight = number, least_level, m.dt * self.real_of(b)
+        self.c.state = <Conserved*>(m.last if final else m.states[number & 1] if number else m.u)
+        self.stage.count = self.c.weight != 0
+        self.stage.trial = &self.trial if final else NULL
+        self.stage.multirate = NULL if final else m
+        update.target, update.slope, update.is_state = <vec*>self.trial.delta, self.c.weight, False
+        update.terms, update.coefficients[0], update.sources[0] = final, 1, update.target
+        for block in range(self.c.mesh.blocks if number else 0):
+            prepare_state(&self.c, block, m)
 
     cdef set_trial(self, trial):
         self.trial.u, self.trial.delta = self.start(trial.u), self.start(trial.delta)

@@ -2,7 +2,7 @@
 
     python scripts/derive_methods.py [single] [paired]
 
-It takes a few minutes. The search is local, so another BLAS may find other methods that are
+It takes about ten minutes. The search is local, so another BLAS may find other methods that are
 about as good. docs/time-stepping.md describes the methods, and the tests check the ones in use.
 
 All methods share one recurrence for x_i = y_i − u and k_i = Δt f(y_i), which needs two vectors:
@@ -20,7 +20,7 @@ import runpy
 import sys
 import textwrap
 from fractions import Fraction
-from functools import lru_cache, partial
+from functools import lru_cache
 from math import isqrt
 from pathlib import Path
 
@@ -161,7 +161,7 @@ class Single:
 
 
 class Paired:
-    """Methods of 5 to 24 evaluations that share 24 stage times, and weights of ½ on two stages.
+    """Methods of 5 to 32 evaluations that share 32 stage times, and weights of ½ on two stages.
 
     These are the stage `first_weighted` and the last, at the Gauss points. The last stage is
     u + Σ β_i k_i. A level has τ_i = β_i = 0 in the stages that it skips. The top level's recurrence
@@ -172,16 +172,23 @@ class Paired:
     and 10 β.
     """
 
-    stages, first_weighted, central = 24, 6, False
-    evaluations = (5, 6, 8, 11, 15, 24)
-    #: The stages in the order in which the levels take them up.
-    ranking = (0, 1, 6, 23, 17, 12, 20, 9, 14, 19, 4, 22, 16, 11, 8, 21, 3, 2, 5, 7, 10, 13, 15, 18)
+    stages, first_weighted, central = 32, 8, False
+    evaluations = (5, 7, 10, 15, 22, 32)
+    #: The stages in the order in which the levels take them up. Each halves the widest gap.
+    ranking = (
+        0, 1, 8, 31, 23, 16, 27, 12, 20, 5, 29, 25, 18, 14, 10, 3,
+        30, 28, 26, 24, 22, 21, 19, 17, 15, 13, 11, 9, 7, 6, 4, 2,
+    )  # fmt: skip
     #: What stiff modes lose in a step. It absorbs the mismatch between neighbours of unequal level.
-    losses = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
-    points = 10  # on each outline, for the model of two cells
+    losses = (0.05, 0.15, 0.27, 0.4, 0.48, 0.5)
 
-    def __init__(self, aspect, level, coupled=True):
-        """One level is optimised at a time, from the top, which brings the shared stages."""
+    def __init__(self, aspect, level, coupled=True, dense=False):
+        """Only this level's parameters are free. The top level's bring the shared stages.
+
+        A search finds the gaps between a few points on an outline, so the last one is `dense`.
+        """
+        #: The points of the model of two cells, and those for each stage of the level alone.
+        self.points, self.density = (24, 24) if dense else (10, 4)
         self.aspect, self.level, self.coupled = aspect, level, coupled
         self.levels, chain = len(self.evaluations), self.stages - 2
         self.used = [sorted(self.ranking[:count])[:-1] for count in self.evaluations]
@@ -189,7 +196,7 @@ class Paired:
         for owner, used in enumerate(self.used):
             owners += [owner] * (sum(i < chain for i in used) + len(used))
         self.free = np.flatnonzero(np.equal(owners, level))
-        self.bounds = [(-2, 3.2)] * self.levels + [(-2, 2)] * 2 * chain
+        self.bounds = [(-2, 3.6)] * self.levels + [(-2, 2)] * 2 * chain
         self.bounds += [(-8, 8)] * (len(owners) - len(self.bounds))
         self.models = np.array([
             (finer, i, j, sign)
@@ -302,7 +309,7 @@ class Paired:
         c, d, *coefficients = self.coefficients(parameters)
         mu, nu, tau, beta = own = [v[:, self.level] for v in coefficients]
         width, height = self.extents(parameters)
-        count, sizes = 4 * (self.evaluations[self.level] + 5), []
+        count, sizes = self.density * (self.evaluations[self.level] + 5), []
         z = outline(width[:, self.level], height[:, self.level], count)
         growth = self.step([v.T[..., None] for v in own], lambda y: z * y, 1 + 0 * z, sizes)
         objective = 1e-3 * excess(np.log(np.stack(sizes, axis=1) + 1e-30) - 0.4)
@@ -329,6 +336,23 @@ class Paired:
             beta[0, level, used] = project(beta[0, level, used], *own)
         levels = {"tau": [words(row) for row in tau[0]], "beta": [words(row) for row in beta[0]]}
         return {"c": words(c[0]), "d": words(d[0]), **levels}
+
+
+class Family:
+    """All levels of `Paired` at once, so that the shared stages come to suit the lower ones too."""
+
+    def __init__(self, aspect):
+        self.parts = [Paired(aspect, level) for level in range(len(Paired.evaluations))]
+        self.levels, self.bounds = len(self.parts), self.parts[0].bounds
+        self.free = np.arange(len(self.bounds))
+
+    def evaluate(self, parameters):
+        """Seek the least work for a unit of time, in cells whose sizes spread evenly over 1:40."""
+        objectives, orders, limits = zip(*(p.evaluate(parameters) for p in self.parts), strict=True)
+        logs, counts = parameters[:, : self.levels], np.array(Paired.evaluations)
+        work = counts[0] + np.diff(logs) / np.log(40) @ (counts[1:] - counts[0])
+        penalties = sum(objectives) + logs.sum(axis=1)
+        return np.log(work) - logs[:, -1] + 0.1 * penalties, flat(*orders), flat(*limits)
 
 
 def improve(design, start, radius):
@@ -390,6 +414,17 @@ def is_sound(design, parameters):
     return abs(order).max() < 1e-6 and limits.min() > -1e-5
 
 
+def settle(design, parameters):
+    """Return the best of three searches that meets a level's limits, from lower if none does."""
+    for _ in range(10):
+        found = [optimise(design, parameters.copy(), radii) for radii in ([], [0.05], [0.4])]
+        if sound := [each for each in found if is_sound(design, each)]:
+            return max(sound, key=lambda each: each[design.level])
+        parameters = found[-1]
+        parameters[design.level] -= 0.02
+    raise SystemExit(f"No stable method of level {design.level} was found.")
+
+
 def rounded(parameters):
     return np.array([[round(Fraction(value), 10) for value in parameters]], object)
 
@@ -414,15 +449,18 @@ def single_methods():
 
 def paired_methods():
     for aspect in (0.68, 0.46, 0.3, 0.17):
-        top = Paired(aspect, 5)
-        parameters = optimise(top, top.start(), [1, 0.3])
-        for level in reversed(range(5)):
-            design = Paired(aspect, level)
-            design.bounds[level] = (-2, parameters[level + 1] - 0.1)
-            alone = improve(Paired(aspect, level, coupled=False), parameters, 8)
-            alone[level] = min(alone[level], parameters[level + 1] - 0.2)
-            found = [optimise(design, parameters, [8]), optimise(design, alone, [0.4, 0.4])]
-            parameters = max(filter(partial(is_sound, design), found), key=lambda p: p[level])
+        family = Family(aspect)
+        *lower, top = family.parts
+        parameters = improve(top, improve(top, top.start(), 1), 0.3)
+        for level in range(len(lower)):
+            parameters = improve(Paired(aspect, level, coupled=False), parameters, 8)
+            parameters[level] -= 0.15
+        for radius in (0.2, 0.2, 0.05):
+            parameters = improve(family, parameters, radius)
+        *lower, top = (Paired(aspect, part.level, dense=True) for part in family.parts)
+        parameters = optimise(top, parameters, [])
+        for design in reversed(lower):
+            parameters = settle(design, parameters)
         yield describe(top, parameters)
 
 

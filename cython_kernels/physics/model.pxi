@@ -47,6 +47,9 @@ cdef struct BoundaryCondition:
     ViscousVariables (*viscous_state)(const BoundaryNode* at) noexcept nogil
     # F*·n, from the inner F·n.
     ViscousFlux (*viscous_flux)(const BoundaryNode* at, ViscousFlux inner) noexcept nogil
+    # Whether the gas sticks to it, and whether it imposes a pressure, with or without dissipation.
+    bint no_slip
+    bint holds_pressure
 
 # What a source adds to a unit of volume in a unit of time.
 ctypedef Flux (*SourceTerm)(const Gas* gas, const Node* node, const void* data) noexcept nogil
@@ -75,7 +78,9 @@ cdef add_subgrid_model(str name, SubgridRate function, str constant):
 
 
 cdef add_boundary(str name, BoundaryCondition* condition, size_t size, dict offsets):
-    boundary_conditions[name] = {"address": <size_t>condition, **layout_of(size, offsets)}
+    boundary_conditions[name] = {
+        "address": <size_t>condition, "no_slip": condition.no_slip,
+        "holds_pressure": condition.holds_pressure, **layout_of(size, offsets)}
 
 
 cdef add_source(str name, SourceTerm function, size_t size, dict offsets):

@@ -136,7 +136,7 @@ cdef inline void limit_stress(vec steepness, Stress* f, vec* dissipated) noexcep
     if some(less(splat(1), steepness)):
         excess = vmax(steepness - 1, splat(0))
         scale = (1 + excess) / (1 + excess + excess * excess)
-        for i in range(sizeof(Stress) // sizeof(vec)):
+        for i in range(<long>(sizeof(Stress) // sizeof(vec))):
             (<vec*>f)[i] *= scale
         dissipated[0] *= scale
 

@@ -58,12 +58,11 @@ cdef void write_jumps(const Context* c, const BatchSide* side, const Normal* n, 
                       real sign, FaceScratch* face) noexcept nogil:
     """Pass on the jumps of w in `face.w`, where the outward normals are sign · n.
 
-    An affine block lifts them itself. A curved one takes lifts, since its other lanes may lie on
-    curved mortars.
+    A block lifts them itself, unless its other lanes may lie on curved mortars.
     """
     cdef const Element* e = c.mesh.elements + side.points
     cdef long i
-    if side.curved:
+    if side.takes_lifts:
         for i in range(e.face_nodes):
             face.lifts[i] = outer(times(0.5 * sign * e.face_weights[i] * n.area, n.unit), face.w[i])
             n += curved

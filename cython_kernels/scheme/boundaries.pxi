@@ -81,14 +81,18 @@ cdef void boundary_gains(Context* c, int number) noexcept nogil:
     boundary_fluxes(c, number)
     for i in range(c.mesh.elements[batch.high.points].face_nodes):
         at, area = boundary_node(c, batch, i), node_area(c, batch, i)
-        gain, entropy = times(splat(-1), outer.fluxes[i]), entropy_potential(at.inner, at.normal)
+        gain = times(splat(-1), outer.fluxes[i])
         if c.physics.viscous:
             gain = add_viscous(area, outer.viscous_fluxes[i], gain)
-            entropy += viscous_entropy_of(boundary_jump(condition, &at), inner.viscous_fluxes[i])
         inner.gain[i].flux = gain
+        if c.weight == 0:
+            continue
+        entropy = entropy_potential(at.inner, at.normal)
+        if c.physics.viscous:
+            entropy += viscous_entropy_of(boundary_jump(condition, &at), inner.viscous_fluxes[i])
         total += area * entropy + entropy_of(entropy_variables(&c.physics.gas, at.inner), gain)
-    add(&c.findings.balance.boundary_entropy,
-        c.weight * c.mesh.batch_scales[number].fraction * total)
+    add_weighted(c, &c.findings.balance.boundary_entropy,
+                 c.mesh.batch_scales[number].fraction * total)
     write_gains(c, &batch.high, inner.gain)
 
 

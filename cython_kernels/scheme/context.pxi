@@ -97,6 +97,7 @@ cdef struct Stream:
     long piece
 
 cdef struct Prefetch:
+    const Block* block          # the next one
     int count
     int pieces
     Stream streams[MAX_STREAMS]
@@ -121,6 +122,21 @@ cdef inline const Element* element_of(const Context* c, const Block* block) noex
 
 cdef inline mask real_cells(const Context* c, int b) noexcept nogil:
     return positive(c.mesh.active[b])
+
+
+cdef inline mask takes_part(const Context* c, vec level) noexcept nogil:
+    return less(splat(c.least_level - 0.5), level)
+
+
+cdef inline mask evaluated_cells(const Context* c, int b) noexcept nogil:
+    """The cells that do not skip this stage. What the other lanes compute may be no number."""
+    return all_lanes() if c.least_level == 0 else takes_part(c, c.mesh.levels[b].own)
+
+
+cdef inline void add_weighted(const Context* c, Sum* total, vec term) noexcept nogil:
+    """Add a stage's term to the step's sum. No cell skips a stage that has a weight."""
+    if c.weight != 0:
+        add(total, c.weight * term)
 
 
 cdef inline vec node_mass(const Context* c, const Block* block, const Element* e,

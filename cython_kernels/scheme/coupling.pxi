@@ -27,7 +27,7 @@ cdef inline Mortar open_mortar(const Context* c, const Batch* batch) noexcept no
     m.high = c.mesh.elements + batch.high.points
     m.low = c.mesh.elements + batch.low.points
     m.normals, m.curved = c.mesh.normals + batch.normal, batch.curved
-    m.pairwise = batch.high.curved and batch.low.curved and m.high != m.low
+    m.pairwise = batch.high.takes_lifts and batch.low.takes_lifts and m.high != m.low
     m.flat = c.physics.split_form and not m.curved
     m.along = c.mesh.couplings + batch.coupling
     m.overlaps = m.along + m.high.points * m.low.points

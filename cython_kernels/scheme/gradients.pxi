@@ -14,7 +14,7 @@ cdef void side_jumps(Context* c, const Block* block, const Element* e, int s,
         for m in range(e.face_nodes):
             move_side_record(c.exchange.buffer, side.slot * LANES, e, m, VISCOUS_EQUATIONS, &jump,
                              False)
-            jumps[m] = times(lift * n.area, jump)
+            jumps[m] = times(lift * n[block.curved * m].area, jump)
         return
     gather_viscous_variables(c, &side.across, e, jumps)
     for b in range(e.count_b):
@@ -23,11 +23,6 @@ cdef void side_jumps(Context* c, const Block* block, const Element* e, int s,
                              minus(jumps[m], w[t.node + a * t.step_a + b * t.step_b]))
             n += block.curved
             m += 1
-
-
-cdef inline bint takes_lifts(const Block* block, long s) noexcept nogil:
-    """Whether batches leave a side its lifts, and not just its jumps."""
-    return block.curved and block.sides[s].mode == FROM_BATCH
 
 
 cdef inline Gradient add_direction(const Context* c, const Block* block, const Element* e,
@@ -50,7 +45,7 @@ cdef inline Gradient add_direction(const Context* c, const Block* block, const E
         return theta
     s = 2 * direction + (position > 0)
     side = block.sides + s
-    if not takes_lifts(block, s):
+    if not side.takes_lifts:
         return add_outer(c.mesh.normals[side.normal + block.curved * on_face].unit,
                          c.scratch.jumps[s * e.face_nodes + on_face], theta)
     move_side_record(c.exchange.lift_buffer, side.slot * LANES, e, on_face,
@@ -99,7 +94,7 @@ cdef inline vec node_gradients(Context* c, const Block* block, long n, int dim, 
     for k in range(n if dim > 2 else 1):
         for j in range(n if dim > 1 else 1):
             fetch_pieces(c)
-            fetch_next_faces(c, c.mesh.block + block.next, j, k)
+            fetch_next_faces(c, j, k)
             for i in range(n):
                 theta = add_direction(c, block, e, n, 0, 1, i, k * n + j, node, w, zero_gradient())
                 if dim > 1:
@@ -137,7 +132,7 @@ cdef inline void batch_gradients(Context* c, const Block* block) noexcept nogil:
 cdef void prepare_gradients(Context* c, int b) noexcept nogil:
     """Put a block's w and its jumps into the scratch, after the batches that are due."""
     cdef const Block* block = c.mesh.block + b
-    cdef const Block* coming = c.mesh.block + block.next
+    cdef const Block* coming
     cdef const Element* e = element_of(c, block)
     cdef const Conserved* q = block_state(c, b, c.state)
     cdef ViscousVariables* w = c.scratch.w
@@ -146,9 +141,10 @@ cdef void prepare_gradients(Context* c, int b) noexcept nogil:
     for i in range(e.nodes):
         w[i] = viscous_variables(&c.physics.gas, q[i])
     for i in range(2 * c.mesh.dim):
-        if not takes_lifts(block, i):
+        if not block.sides[i].takes_lifts:
             side_jumps(c, block, e, i, w)
-    expect_next_block(c, block, (1 + c.mesh.dim) * e.face_nodes)
+    expect_next_block(c, block, True)
+    coming = c.prefetch.block
     e = element_of(c, coming)
     expect(c, <vec*>(c.exchange.viscous_gain + coming.node), VISCOUS_EQUATIONS * e.nodes)
     expect(c, <vec*>(c.exchange.fluxes + VISCOUS_EQUATIONS * <long>coming.sides[0].record),

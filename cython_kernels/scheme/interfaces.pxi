@@ -27,7 +27,7 @@ cdef inline vec interface_fluxes(const Physics* physics, const Interface* face,
     cdef const Normal* n
     cdef Vector half
     cdef Flux g
-    cdef vec dissipated = splat(0), worst = splat(0), crossing
+    cdef vec dissipated = splat(0), worst = splat(0), crossing = splat(0)
     cdef bint close = True
     cdef long count = face.element.face_nodes, m
     # Several short loops keep more nodes in flight than one long chain of divisions does.
@@ -55,8 +55,9 @@ cdef inline vec interface_fluxes(const Physics* physics, const Interface* face,
     if has_limiters(physics):
         for m in range(count):
             worst = vmax(worst, face_jump(physics, inner + index[m], outer.nodes + m))
-        crossing = squared_crossing(physics, pressure_range(inner, index, count)
-                                    + pressure_range(outer.nodes, FACE_NODES, count))
+        if physics.shock_capturing:
+            crossing = squared_crossing(physics, pressure_range(inner, index, count)
+                                        + pressure_range(outer.nodes, FACE_NODES, count))
         if some(positive(rusanov_fraction(worst + crossing))):
             dissipated = splat(0)
             for m in range(count):
@@ -75,7 +76,7 @@ cdef void compute_side(Context* c, int b, const Element* e, int s,
     cdef const FaceScales* scales = c.mesh.side_scales + 6 * b + s
     cdef Trace t = side_trace(e, s)
     cdef Interface face
-    cdef ViscousFlux own
+    cdef ViscousFlux own, both
     cdef int index[MAX_FACE]
     cdef long i, j, m
     for j in range(e.count_b):
@@ -84,15 +85,23 @@ cdef void compute_side(Context* c, int b, const Element* e, int s,
     face.element, face.inner, face.index = e, c.scratch.nodes, index
     face.normals, face.curved, face.sigma = c.mesh.normals + side.normal, block.curved, scales.sigma
     gather_nodes(c, &side.across, e, outer.nodes)
-    add(&c.findings.balance.interface_dissipation,
-        c.weight * scales.fraction * interface_fluxes(&c.physics, &face, outer))
-    if c.physics.viscous:
+    add_weighted(c, &c.findings.balance.interface_dissipation,
+                 scales.fraction * interface_fluxes(&c.physics, &face, outer))
+    if not c.physics.viscous:
+        return
+    if not side.whole:
         gather_fluxes(c, &side.across_records, e, outer.viscous_fluxes)
-        for m in range(e.face_nodes):
-            move_side_record(c.exchange.fluxes, side.record, e, m, VISCOUS_EQUATIONS, &own, False)
+    for j in range(e.count_b):
+        for i in range(e.count_a):
+            m = j * e.count_a + i
+            if side.whole:
+                both = minus(fluxes_across(c, side, i, j)[0], fluxes_of(c, side)[m])
+            else:
+                move_side_record(c.exchange.fluxes, side.record, e, m, VISCOUS_EQUATIONS, &own,
+                                 False)
+                both = minus(outer.viscous_fluxes[m], own)
             outer.fluxes[m] = add_viscous(
-                0.5 * e.face_weights[m] * face.normals[face.curved * m].area,
-                minus(outer.viscous_fluxes[m], own), outer.fluxes[m])
+                0.5 * e.face_weights[m] * face.normals[face.curved * m].area, both, outer.fluxes[m])
 
 
 cdef inline void add_side(Context* c, const Side* side, const Element* e, int s, int mode,

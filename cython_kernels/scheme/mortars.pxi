@@ -230,6 +230,6 @@ cdef void mortar_gains(Context* c, int number) noexcept nogil:
         pairwise_viscous_fluxes(c, &m)
     if blended:
         dissipated += blend_mortar_with_rusanov(c, &m)
-    add(&c.findings.balance.interface_dissipation, c.weight * scales.fraction * dissipated)
+    add_weighted(c, &c.findings.balance.interface_dissipation, scales.fraction * dissipated)
     write_gains(c, &batch.high, m.hi.gain)
     write_gains(c, &batch.low, m.lo.gain)

@@ -38,8 +38,8 @@ cdef inline bint clear_of_floors(const Context* c, int b, const Conserved* q,
         c.physics.gas.kappa_less_one * most_energy * most_density, least_product))
 
 
-cdef mask keep_positive(const Context* c, int b, Conserved* q) noexcept nogil:
-    """Bring density and pressure up to their floors, and return the cells that needed it.
+cdef mask keep_positive(const Context* c, int b, Conserved* q, mask cells) noexcept nogil:
+    """Bring these cells' density and pressure up to their floors. Return those that needed it.
 
     A cell whose mean is not physical is left for the step to be rejected.
     """
@@ -53,7 +53,7 @@ cdef mask keep_positive(const Context* c, int b, Conserved* q) noexcept nogil:
         return ~all_lanes()
     mean = cell_mean(c, block, q)
     pressure = density_times_pressure(&c.physics.gas, mean) / mean.mass
-    curable = positive(mean.mass) & positive(pressure) & real_cells(c, b)
+    curable = positive(mean.mass) & positive(pressure) & real_cells(c, b) & cells
     least = mean.mass
     for i in range(nodes):
         least = vmin(least, q[i].mass)

@@ -20,18 +20,36 @@ cdef inline void expect(Context* c, const vec* first, long count) noexcept nogil
         c.prefetch.count += 1
 
 
-cdef void expect_next_block(Context* c, const Block* block, int pieces) noexcept nogil:
+cdef inline const Block* next_block(const Context* c, const Block* block,
+                                    bint gradients) noexcept nogil:
+    """The next block that this sweep does not leave out. The first follows the last."""
+    block = c.mesh.block + block.next
+    while (block.gradient_level if gradients else block.level) < c.least_level:
+        block = c.mesh.block + block.next
+    return block
+
+
+cdef void expect_next_block(Context* c, const Block* block, bint gradients) noexcept nogil:
     """Start the list with the next block's state and geometry."""
-    cdef const Block* coming = c.mesh.block + block.next
-    cdef const Element* e = c.mesh.elements + coming.points
-    cdef long first = coming.sides[0].normal
-    c.prefetch.count, c.prefetch.pieces = 0, pieces
+    cdef const Block* coming = next_block(c, block, gradients)
+    cdef const Element* e = element_of(c, coming)
+    cdef const Vector* metrics = c.mesh.metrics + 3 * <long>coming.metric
+    cdef const Normal* normals = c.mesh.normals + coming.sides[0].normal
+    c.prefetch.count, c.prefetch.block = 0, coming
+    c.prefetch.pieces = (c.mesh.dim + gradients) * element_of(c, block).face_nodes
     expect(c, <vec*>(c.state + coming.node), EQUATIONS * e.nodes)
-    fetch_bytes(c.mesh.block + coming.next, sizeof(Block))
+    fetch_bytes(next_block(c, coming, gradients), sizeof(Block))
+    if not gradients:
+        fetch_bytes(c.mesh.side_scales + 6 * (block - c.mesh.block),
+                    2 * c.mesh.dim * sizeof(FaceScales))
     if coming.curved:
-        expect(c, <vec*>(c.mesh.metrics + 3 * <long>coming.metric), 9 * e.nodes)
+        expect(c, <vec*>metrics, 9 * e.nodes)
         expect(c, c.mesh.jacobian + coming.metric, e.nodes)
-        expect(c, <vec*>(c.mesh.normals + first), 4 * coming.normals)
+        expect(c, <vec*>normals, 4 * coming.normals)
+    else:
+        fetch_bytes(metrics, 3 * sizeof(Vector))
+        prefetch(c.mesh.jacobian + coming.metric)
+        fetch_bytes(normals, coming.normals * sizeof(Normal))
 
 
 cdef inline void fetch_pieces(Context* c) noexcept nogil:
@@ -85,15 +103,17 @@ cdef inline void fetch_for_line(Context* c, const Block* block, const Element* e
             if c.physics.viscous:
                 record = side.record + (b * e.count_a + a) * LANES
                 fetch_bytes(c.exchange.fluxes + VISCOUS_EQUATIONS * record, sizeof(ViscousFlux))
-                if a % 2 == 0:  # two records share a line
+                if side.whole:
+                    fetch_bytes(fluxes_across(c, side, a, b), sizeof(ViscousFlux))
+                elif a % 2 == 0:  # two records share a line
                     fetch_fluxes(c, &side.across_records, a, b)
         else:
             fetch_bytes(<Flux*>c.exchange.buffer + side.slot + b * e.count_a + a, sizeof(Flux))
 
 
-cdef inline void fetch_next_faces(const Context* c, const Block* block, long a,
-                                  long b) noexcept nogil:
-    """Fetch the state at one node of each of a block's neighbours."""
+cdef inline void fetch_next_faces(const Context* c, long a, long b) noexcept nogil:
+    """Fetch the state at one node of each of the next block's neighbours."""
+    cdef const Block* block = c.prefetch.block
     cdef long s
     if max(a, b) < block.points:
         for s in range(2 * c.mesh.dim):
@@ -103,10 +123,15 @@ cdef inline void fetch_next_faces(const Context* c, const Block* block, long a,
 
 cdef inline void fetch_batch(const Context* c, long number) noexcept nogil:
     """Fetch the tables of a batch, and the entry after it. Any address may be fetched."""
-    fetch_bytes(c.mesh.batch + number + 1, sizeof(Batch))
-    prefetch(c.mesh.batch_scales + number)
+    cdef const Batch* batch = c.mesh.batch + number
+    cdef long normals = 1
+    fetch_bytes(batch + 1, sizeof(Batch))
+    fetch_bytes(c.mesh.batch_scales + number, sizeof(FaceScales))
     if number < c.mesh.batches:
-        fetch_bytes(c.mesh.normals + c.mesh.batch[number].normal, sizeof(Normal))
+        if batch.curved:
+            normals = c.mesh.elements[batch.high.points].face_nodes
+            normals += c.mesh.elements[batch.low.points].face_nodes if batch.boundary < 0 else 0
+        fetch_bytes(c.mesh.normals + batch.normal, normals * sizeof(Normal))
 
 
 # The first record that each lane of a batch's two sides will write, and the first it will read.

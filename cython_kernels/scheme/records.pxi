@@ -45,3 +45,16 @@ cdef inline void move_records(real* records, const Traces* traces, const Element
 cdef void gather_fluxes(const Context* c, const Traces* traces, const Element* e,
                         ViscousFlux* face) noexcept nogil:
     move_records(c.exchange.fluxes, traces, e, VISCOUS_EQUATIONS, <vec*>face, False)
+
+
+cdef inline ViscousFlux* fluxes_of(const Context* c, const Side* side) noexcept nogil:
+    """The records of a whole side."""
+    return <ViscousFlux*>(c.exchange.fluxes + VISCOUS_EQUATIONS * <long>side.record)
+
+
+cdef inline const ViscousFlux* fluxes_across(const Context* c, const Side* side, long a,
+                                             long b) noexcept nogil:
+    """The neighbour's record at a node of a whole side."""
+    cdef const Trace* t = &side.across_records.lanes[0]
+    return (<ViscousFlux*>(c.exchange.fluxes + VISCOUS_EQUATIONS * <long>t.lane)
+            + (t.node - t.lane + a * t.step_a + b * t.step_b))

@@ -34,6 +34,9 @@ cdef struct Side:
     int has_target      # whether `target` has a lane that waits for this side's fluxes
     int normal          # first of the side's normals
     int record          # first of the side's records of viscous flux
+    int whole           # whether it meets one block of this rank, lane to lane. Its records, which
+                        # no other reads, are then node data
+    int takes_lifts     # whether batches leave it lifts, as curved mortars must, and not just jumps
     int curved_mortar   # whether a lane meets a curved cell of another degree, being curved itself
     int level           # the lowest `level` of the blocks that leave it their fluxes
     Traces across
@@ -57,7 +60,7 @@ cdef struct Block:
 # The cells on one side of a batch.
 cdef struct BatchSide:
     int points
-    int curved
+    int takes_lifts
     int rotation        # into the frame of the batch's normals, or 0 for none
     int inverse         # and back
     Traces nodes
@@ -87,6 +90,11 @@ cdef struct Row:
 cdef struct FaceScales:
     vec sigma           # of the interior penalty
     vec fraction        # of the face's entropy terms that is counted here
+
+# The multirate levels of a block's cells.
+cdef struct CellLevels:
+    vec own
+    vec state           # the highest of the cells that need its state
 
 # The reference cell of one degree.
 cdef struct Element:
@@ -124,6 +132,7 @@ cdef struct Mesh:
     const vec* jacobian
     const vec* steepness_bounds  # for each block: see `limit_stresses`
     const vec* active           # for each block: 1 in the lanes of cells, 0 in spare lanes
+    const CellLevels* levels    # for each block, or NULL without multirate stepping
     const Normal* normals
     const FaceScales* side_scales
     const FaceScales* batch_scales

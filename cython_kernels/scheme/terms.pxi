@@ -24,9 +24,9 @@ cdef void add_volume_term(Context* c, int b, const Element* e, vec spread) noexc
         c.findings.blending[b] = active * (sensor.blending + 0.5 * sensor.shock)
     flux_differencing(c, block, e, 1 - sensor.blending, every(within_series(spread)))
     if some(positive(sensor.blending)):
-        add(dissipation, c.weight * active * subcell_volume(c, block, e, sensor.blending))
+        add_weighted(c, dissipation, active * subcell_volume(c, block, e, sensor.blending))
     if some(positive(sensor.shock)):
-        add(dissipation, c.weight * active * shock_viscosity(c, block, e, &sensor))
+        add_weighted(c, dissipation, active * shock_viscosity(c, block, e, &sensor))
 
 
 cdef inline void add_viscous_term(Context* c, int b, const Element* e) noexcept nogil:
@@ -73,7 +73,7 @@ cdef void add_source_term(Context* c, int b, const Element* e) noexcept nogil:
                          source.function(gas, node, source.data + source.size * (block.node + i)))
             entropy += entropy_of(entropy_variables(gas, node), term)
             c.scratch.gain[i].flux = plus(c.scratch.gain[i].flux, term)
-        add(&c.findings.balance.source_entropy, c.weight * c.mesh.active[b] * entropy)
+        add_weighted(c, &c.findings.balance.source_entropy, c.mesh.active[b] * entropy)
 
 
 cpdef enum Term:

@@ -59,8 +59,11 @@ cdef void publish_side(Context* c, const Block* block, const Element* e, int s,
         for a in range(e.count_a):
             node = stress + t.node + a * t.step_a + b * t.step_b
             outward = flux_through(node, n.unit)
-            move_side_record(c.exchange.fluxes, side.record, e, m, VISCOUS_EQUATIONS, &outward,
-                             True)
+            if side.whole:
+                fluxes_of(c, side)[m] = outward
+            else:
+                move_side_record(c.exchange.fluxes, side.record, e, m, VISCOUS_EQUATIONS, &outward,
+                                 True)
             if side.curved_mortar:
                 move_side_record(c.exchange.stresses, side.record, e, m,
                                  sizeof(Stress) // sizeof(vec), node, True)
@@ -85,7 +88,9 @@ cdef void block_viscous_terms(Context* c, int b) noexcept nogil:
         return
     prepare_gradients(c, b)
     # A constant count of nodes unrolls the derivatives.
-    if c.mesh.dim < 3 or not 3 <= n <= 8:
+    if c.mesh.dim == 2 and n == 4:
+        dissipated = viscous_volume(c, block, 4, 2)
+    elif c.mesh.dim < 3 or not 3 <= n <= 8:
         dissipated = viscous_volume(c, block, n, c.mesh.dim)
     elif n == 3:
         dissipated = viscous_volume(c, block, 3, 3)
@@ -101,5 +106,5 @@ cdef void block_viscous_terms(Context* c, int b) noexcept nogil:
         dissipated = viscous_volume(c, block, 8, 3)
     for s in range(2 * c.mesh.dim):
         publish_side(c, block, element_of(c, block), s, c.scratch.stress)
-    add(&c.findings.balance.viscous_dissipation,
-        choose(real_cells(c, b), c.weight * dissipated, splat(0)))
+    add_weighted(c, &c.findings.balance.viscous_dissipation,
+                 choose(real_cells(c, b), dissipated, splat(0)))

@@ -30,6 +30,7 @@ cdef vec load_block(Context* c, int b, const Element* e) noexcept nogil:
         set_node(&c.physics.gas, q[i], nodes + i)
         good &= is_physical(nodes + i)
         c.scratch.gain[i].flux = zero_flux()
+    good |= ~evaluated_cells(c, b)
     if not every(good):
         note_failure(&c.findings.failed, b, ~good)
     return spread_of(nodes, e.nodes, True)

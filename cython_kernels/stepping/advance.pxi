@@ -98,7 +98,7 @@ cdef void advance_block(Context* c, int b, Conserved* u, const Conserved* delta,
     for i in range(element_of(c, block).nodes):
         u[i] = axpy(splat(gamma), delta[i], u[i])
     if c.physics.positivity:
-        note_limited(c, b, keep_positive(c, b, u))
+        note_limited(c, b, keep_positive(c, b, u, all_lanes()))
     remove_excess(c, b, u, excess)
 
 

@@ -18,7 +18,6 @@ cdef struct Coefficients:   # by level
 cdef struct Multirate:
     Coefficients stages[MAX_STAGES]
     int count           # of stages
-    const int* levels   # for each block and lane
     int* reached        # for each block: the stage whose state it holds, with the one before
     vec* u
     vec* states[2]      # of the even stages and of the odd ones
@@ -27,11 +26,11 @@ cdef struct Multirate:
     int stage
 
 
-cdef inline vec by_lane(const Multirate* m, int b, const real* values) noexcept nogil:
+cdef inline vec by_lane(const Context* c, int b, const real* values) noexcept nogil:
     cdef real* at[LANES]
     cdef int i
     for i in range(LANES):
-        at[i] = <real*>values + m.levels[b * LANES + i]
+        at[i] = <real*>values + <int>lane(c.mesh.levels[b].own, i)
     return gather(at, 0)
 
 
@@ -46,8 +45,8 @@ cdef void advance_recurrence(Context* c, int b, const Multirate* m, const vec* f
     cdef const vec* before = coming if m.stage > 1 else u
     cdef vec* last = m.last + first
     cdef const vec* so_far = last if m.stage > 0 else u
-    cdef vec mu = by_lane(m, b, now.mu), nu = by_lane(m, b, now.nu)
-    cdef vec tau = m.dt * by_lane(m, b, now.tau), beta = m.dt * by_lane(m, b, now.beta)
+    cdef vec mu = by_lane(c, b, now.mu), nu = by_lane(c, b, now.nu)
+    cdef vec tau = m.dt * by_lane(c, b, now.tau), beta = m.dt * by_lane(c, b, now.beta)
     cdef long i
     for i in range(count):
         last[i] = so_far[i] + beta * f[i]
@@ -69,7 +68,7 @@ cdef void catch_up(Context* c, int b, const Multirate* m) noexcept nogil:
     # x = p x_old + q x_older, and x_before = r x_old + s x_older.
     cdef vec p = splat(1), q = splat(0), r = splat(0), s = splat(1), mu, nu, x, x_older
     for i in range(m.reached[b], m.stage):
-        mu, nu = by_lane(m, b, m.stages[i].mu), by_lane(m, b, m.stages[i].nu)
+        mu, nu = by_lane(c, b, m.stages[i].mu), by_lane(c, b, m.stages[i].nu)
         p, q, r, s = mu * p + nu * r, mu * q + nu * s, p, q
     for i in range(EQUATIONS * element_of(c, block).nodes):
         x, x_older = old[i] - u[i], older[i] - u[i]
@@ -80,11 +79,13 @@ cdef void catch_up(Context* c, int b, const Multirate* m) noexcept nogil:
 cdef void prepare_state(Context* c, int b, const Multirate* m) noexcept nogil:
     """Bring a block's state up to the stage at hand, if that is needed.
 
-    The limiter sees every cell in every stage, so that it does not matter which share a block.
+    The limiter sees only the cells that are needed, so that it does not matter which share a block.
     """
     cdef const Block* block = c.mesh.block + b
-    cdef bint needed = block.state_level >= c.least_level or c.physics.positivity
-    if needed and m.reached[b] < m.stage < m.count - 1:
+    if block.state_level < c.least_level:
+        return
+    if m.reached[b] < m.stage < m.count - 1:
         catch_up(c, b, m)
     if c.physics.positivity:
-        note_limited(c, b, keep_positive(c, b, <Conserved*>c.state + block.node))
+        note_limited(c, b, keep_positive(c, b, <Conserved*>c.state + block.node,
+                                         takes_part(c, c.mesh.levels[b].state)))

@@ -1,4 +1,4 @@
-# Estimates for the automatic step: the extent of each cell's spectrum, and its error in space.
+# The extent of each cell's spectrum, from which the automatic step takes its limit.
 # rrkfluid/space/spectrum.py has the formulas' constants, and says where they come from.
 
 # The spectrum of one-dimensional advection at one degree, over |k·u| + c|k|.
@@ -6,9 +6,17 @@ cdef struct Extent:
     double width
     double height
 
+# What a cell's neighbours and boundaries make of the extents that it would have among its like.
+cdef struct Surroundings:
+    vec damping[6]      # the fraction that is left of each side's part in the width of convection,
+    vec travel[3]       # and of each direction's part in the height
+    vec diffusion[6]    # each side's width of diffusion, over ν |k_l|²,
+    vec skew            # that of two directions together, over ν |k_l·k_m|,
+    vec penalty[6]      # and each side's of the interior penalty, over ν |k_l|
+
 cdef struct Spectrum:
     Extent extents[MAX_POINTS + 1]
-    const vec* diffusion    # for each block: the width of diffusion, over ν Σ_l |k_l|²
+    const Surroundings* surroundings    # for each block
     double* widths          # for each block and lane: the largest −Re λ,
     double* heights         # and the largest Im λ
     vec* strictness         # for each block: see `strictness_of`
@@ -37,90 +45,91 @@ cdef inline vec shock_damping(const Context* c, const Sensor* sensor, const Vect
     return 3 * total
 
 
+# What a cell's shape brings to the extents at a node, over `scale`.
+cdef struct Shape:
+    vec scale           # k_l/a_l = p(p + 1)/(2J)
+    vec damping[3]      # that of the nearer side in each direction
+    vec sound_width     # for a unit speed of sound
+    vec sound_height
+    vec diffusion       # the width for a unit diffusivity,
+    vec eddy_diffusion  # and for the subgrid model's, which has no penalty
+
+
+cdef inline vec longest_sum(const Vector* a, const vec* fractions, int dim) noexcept nogil:
+    """The square of the longest of the sums ±f_0 a_0 ± f_1 a_1 ± f_2 a_2, or more."""
+    cdef vec total = splat(0)
+    cdef int d, m
+    for d in range(dim):
+        for m in range(d + 1):
+            total += (1 + (m < d)) * fractions[d] * fractions[m] * vabs(dot(a[d], a[m]))
+    return total
+
+
+cdef void set_shape(const Context* c, const Block* block, const Surroundings* around, int node,
+                    real x, Shape* shape) noexcept nogil:
+    cdef const Element* e = element_of(c, block)
+    cdef long place = block.metric + block.curved * node
+    cdef const Vector* a = c.mesh.metrics + 3 * place
+    cdef vec scale = splat(0.5 * e.points * (e.points - 1)) / c.mesh.jacobian[place], length
+    cdef vec damped = splat(1e-300), travelled = splat(0), squares = splat(0), diffusion = splat(0)
+    cdef int d, m, side
+    for d in range(c.mesh.dim):
+        side = 2 * d + (2 * (node // e.steps[d] % e.points) >= e.points)
+        shape.damping[d], length = around.damping[side], vsqrt(dot(a[d], a[d]))
+        damped += around.damping[side] * length
+        travelled += around.travel[d] * length
+        squares += length * length
+        diffusion += (around.diffusion[side] * scale * length + around.penalty[side]) * length
+        for m in range(d):
+            diffusion += around.skew * scale * vabs(dot(a[d], a[m]))
+    shape.scale, shape.diffusion, shape.eddy_diffusion = scale, diffusion, scale * squares
+    # Sound adds up as a vector. The damping of a corner's modes adds up by directions.
+    shape.sound_width = damped - (1 - x) * longest_sum(a, shape.damping, c.mesh.dim) / damped
+    shape.sound_height = 0.85 * vsqrt(longest_sum(a, around.travel, c.mesh.dim)) + 0.15 * travelled
+
+
 cdef void block_spectrum(Context* c, int b, const Spectrum* spectrum, vec* most_width,
                          vec* most_height) noexcept nogil:
-    """Set the extents from the nodes in the scratch, with k_l = p(p + 1) a_l/(2J)."""
+    """Set the extents from the nodes in the scratch."""
     cdef const Block* block = c.mesh.block + b
     cdef const Element* e = element_of(c, block)
+    cdef const Surroundings* around = spectrum.surroundings + b
     cdef const Node* node
-    cdef const Vector* a = NULL
+    cdef const Vector* a
     cdef real x = spectrum.extents[e.points].width, y = spectrum.extents[e.points].height
-    cdef vec scale = splat(0), square = splat(0), across = splat(0), upward = splat(0)
-    cdef vec widest = splat(0), highest = splat(0), lengths, diagonal, flow, sound, width, viscous
-    cdef int i, d, m
+    cdef vec widest = splat(0), highest = splat(0), mean = splat(0), convective = splat(0)
+    cdef vec sound, flow, width, height, viscous
+    cdef int i, d
+    cdef Shape shape
     cdef Sensor sensor
     sensor.shock = splat(0)
     if c.physics.shock_capturing:
         sensor = sense_shocks(c, block, e, spread_of(c.scratch.nodes, e.nodes, False))
     for i in range(e.nodes):
-        if block.curved or i == 0:
-            a = c.mesh.metrics + 3 * <long>(block.metric + i)
-            scale = splat(0.5 * e.points * (e.points - 1)) / c.mesh.jacobian[block.metric + i]
-            lengths = square = splat(0)
-            for d in range(c.mesh.dim):
-                lengths += vsqrt(dot(a[d], a[d]))
-                square += dot(a[d], a[d])
-            diagonal = square   # the square of the longest sum ±a_0 ± a_1 ± a_2, or more
-            for d in range(c.mesh.dim):
-                for m in range(d):
-                    diagonal += 2 * vabs(dot(a[d], a[m]))
-            # Sound adds up as a vector. The damping of a corner's modes adds up by directions.
-            across = lengths - (1 - x) * diagonal / lengths
-            upward = 0.85 * vsqrt(diagonal) + 0.15 * lengths
-            square = scale * square
-        node = c.scratch.nodes + i
-        sound, flow = sound_speed(&c.physics.gas, node), splat(0)
+        if block.curved or i % e.points == 0 or i % e.points == (e.points + 1) // 2:
+            set_shape(c, block, around, i, x, &shape)
+        node, a = c.scratch.nodes + i, c.mesh.metrics + 3 * <long>(block.metric + block.curved * i)
+        sound = sound_speed(&c.physics.gas, node)
+        width, height = sound * shape.sound_width, sound * shape.sound_height
         for d in range(c.mesh.dim):
-            flow += vabs(dot(a[d], node.velocity))
-        width = splat(0) if c.physics.dissipation == NONE else x * flow + sound * across
-        highest = vmax(highest, scale * vmax(y * (flow + sound * upward), 0.44 * width))
+            flow = vabs(dot(a[d], node.velocity))
+            width += x * shape.damping[d] * flow
+            height += around.travel[d] * flow
+        height *= y * shape.scale
+        highest, mean = vmax(highest, height), mean + e.weights[i] * height
+        convective = vmax(convective, shape.scale * width)
         if some(positive(sensor.shock)):
             width += shock_damping(c, &sensor, a, i)
         if c.physics.viscous:
-            viscous = spectrum.diffusion[b] * diffusivity(&c.physics.gas, node) * square
+            viscous = diffusivity(&c.physics.gas, node) * shape.diffusion
             if c.physics.subgrid_rate != NULL:
-                viscous += eddy_diffusivity(c, block, i) * square
-            width += viscous - 0.2 * vmin(width, viscous)
-        widest = vmax(widest, scale * width + sponge_rate(c, block.node + i))
+                viscous += eddy_diffusivity(c, block, i) * shape.eddy_diffusion
+            width += viscous - min(1.1 - x, 0.3) * vmin(width, viscous)
+        widest = vmax(widest, shape.scale * width + sponge_rate(c, block.node + i))
+    if block.curved:    # a wave travels through the whole cell, while damping acts at a node
+        highest = 0.7 * highest + ratio(0.3, 1 << c.mesh.dim) * mean
+    highest = vmax(highest, 0.47 * convective)
     most_width[0], most_height[0] = vmax(most_width[0], widest), vmax(most_height[0], highest)
     for i in range(LANES):
         spectrum.widths[b * LANES + i] = <double>lane(widest, i)
         spectrum.heights[b * LANES + i] = <double>lane(highest, i)
-
-
-cdef vec highest_modes(const Context* c, const Element* e) noexcept nogil:
-    """The mean square over each cell of its highest Legendre modes, in the norm of the entropy."""
-    cdef const real* row = e.modal + (e.points - 1) * e.points
-    cdef const Node* line
-    cdef const Node* node
-    cdef Trace lines
-    cdef Vector velocity
-    cdef vec density, beta, total = splat(0)
-    cdef long direction, a, b, m
-    for direction in range(c.mesh.dim):
-        lines = side_trace(e, 2 * direction)
-        for b in range(e.count_b):
-            for a in range(e.count_a):
-                line = c.scratch.nodes + a * lines.step_a + b * lines.step_b
-                density, beta, velocity = splat(0), splat(0), zero_vector()
-                for m in range(e.points):
-                    node = line + m * e.steps[direction]
-                    density += row[m] * node.log_density
-                    beta += row[m] * node.log_beta
-                    velocity = axpy(splat(row[m]), node.velocity, velocity)
-                total += e.face_weights[b * e.count_a + a] * line.density * (
-                    density * density + c.physics.gas.inverse_kappa_less_one * beta * beta
-                    + line.beta * dot(velocity, velocity))
-    return ratio(1, 1 << c.mesh.dim) * total
-
-
-cdef inline vec strictness_of(const Context* c, const Element* e, vec modes) noexcept nogil:
-    """How much a cell's error in time counts: fully where it is smooth, and a twentieth at a shock.
-
-    A smooth wave carries its errors along, so they add up over the steps. A shock swallows them.
-    """
-    cdef vec density = splat(0)
-    cdef int i
-    for i in range(e.nodes):
-        density += c.scratch.nodes[i].density
-    return vmax(splat(1) / (1 + 400 * vsqrt(e.nodes * modes / density)), splat(0.05))

@@ -21,29 +21,38 @@ cdef struct Stage:
     const Multirate* multirate  # or NULL
 
 
-cdef void finish_rates(Context* c, int b, const Element* e) noexcept nogil:
-    """Take ⟨w, W J f⟩, and turn the gains into f = dq/dt, which is zero in spare lanes."""
-    cdef const Block* block = c.mesh.block + b
-    cdef Gain* gain = c.scratch.gain
+cdef void add_production(Context* c, int b, const Element* e) noexcept nogil:
+    """Add ⟨w, W J f⟩ to the step's estimate."""
     cdef vec production = splat(0), magnitude = splat(0), mass, x, y, z, energy
     cdef EntropyVariables w
     cdef Flux f
     cdef int i
-    if not every(real_cells(c, b)):
-        for i in range(e.nodes):
-            gain[i].flux = where(real_cells(c, b), gain[i].flux, zero_flux())
     for i in range(e.nodes):
-        w, f = entropy_variables(&c.physics.gas, c.scratch.nodes + i), gain[i].flux
+        w, f = entropy_variables(&c.physics.gas, c.scratch.nodes + i), c.scratch.gain[i].flux
         mass, energy = w.mass * f.mass, w.energy * f.energy
         x, y = w.momentum.x * f.momentum.x, w.momentum.y * f.momentum.y
         z = w.momentum.z * f.momentum.z
         production += (mass + energy) + (x + y + z)
         magnitude += vabs(mass) + vabs(energy) + (vabs(x) + vabs(y) + vabs(z))
-        gain[i].flux = times(splat(1) / node_mass(c, block, e, i), f)
     add(&c.findings.balance.estimate, c.weight * production)
     add(&c.findings.balance.magnitude, vabs(splat(c.weight)) * magnitude)
     if c.findings.cell_estimate != NULL:
         c.findings.cell_estimate[b] += c.weight * production
+
+
+cdef void finish_rates(Context* c, int b, const Element* e) noexcept nogil:
+    """Turn the gains into f = dq/dt, which is zero in spare lanes and in cells that skip."""
+    cdef const Block* block = c.mesh.block + b
+    cdef Gain* gain = c.scratch.gain
+    cdef mask wanted = real_cells(c, b) & evaluated_cells(c, b)
+    cdef int i
+    if not every(wanted):
+        for i in range(e.nodes):
+            gain[i].flux = where(wanted, gain[i].flux, zero_flux())
+    if c.weight != 0:
+        add_production(c, b, e)
+    for i in range(e.nodes):
+        gain[i].flux = times(splat(1) / node_mass(c, block, e, i), gain[i].flux)
 
 
 cdef inline void combine(const Update* update, const vec* f, long first, long count,
@@ -80,7 +89,7 @@ cdef void expect_stage(Context* c, const Block* block, const Stage* stage) noexc
     cdef const Update* update
     cdef long first = EQUATIONS * <long>block.node, count = EQUATIONS * e.nodes
     cdef int i, j
-    expect_next_block(c, block, c.mesh.dim * e.face_nodes)
+    expect_next_block(c, block, False)
     if c.physics.viscous:
         expect(c, <vec*>(c.exchange.viscous_gain + block.node), VISCOUS_EQUATIONS * e.nodes)
     for i in range(stage.count):
@@ -106,7 +115,8 @@ cdef void update_block(Context* c, int b, const Element* e, const Stage* stage) 
         advance_recurrence(c, b, stage.multirate, <vec*>c.scratch.gain)
     for i in range(stage.count):
         if c.physics.positivity and stage.updates[i].is_state:
-            note_limited(c, b, keep_positive(c, b, <Conserved*>stage.updates[i].target + node))
+            note_limited(c, b, keep_positive(c, b, <Conserved*>stage.updates[i].target + node,
+                                             all_lanes()))
 
 
 cdef void block_stage(Context* c, int b, const Stage* stage) noexcept nogil:

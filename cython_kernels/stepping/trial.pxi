@@ -7,7 +7,7 @@ cdef mask trial_state(Context* c, int b, const Conserved* u, const Conserved* de
     for i in range(element_of(c, c.mesh.block + b).nodes):
         c.scratch.trial[i] = axpy(gamma, delta[i], u[i])
     if c.physics.positivity:
-        return keep_positive(c, b, c.scratch.trial)
+        return keep_positive(c, b, c.scratch.trial, all_lanes())
     return ~all_lanes()
 
 

@@ -5,6 +5,7 @@ import pytest
 from mpi4py import MPI
 
 import rrkfluid
+from rrkfluid.mesh.grading import stage_imbalance, step_classes
 
 GRADED = "-case vortex -dm_plex_box_faces 14,14 -mesh_stretch 30,30"
 FLOWS = {
@@ -51,6 +52,59 @@ def test_multirate_keeps_the_balances_on_any_ranks_and_across_a_restart(
         assert again["density"] == pytest.approx(fields["density"], rel=1e-11)
     else:
         assert (again["density"] == fields["density"]).all()
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("switches", ["-mach 1.5", "-mach 4 -positivity"])
+def test_a_violent_start_fails_and_is_limited_alike_on_any_ranks(comm, shared_tmp_path, switches):
+    """Cells that skip a stage share their blocks with other cells on other ranks."""
+    rod = f"-case rod -rod_cells 8,6,8,6 -rod_extent 5,15,8,2 {switches} -ts_max_steps 6"
+    summary, history, _ = run(rod, shared_tmp_path / "out")
+    alone, its_history, _ = run(rod, shared_tmp_path / f"{comm.rank}", comm=MPI.COMM_SELF)
+    assert summary["rejected_steps"] == alone["rejected_steps"] > 0
+    assert summary["rhs_evaluations"] == alone["rhs_evaluations"]
+    assert history["kinetic_energy"] == pytest.approx(its_history["kinetic_energy"], rel=1e-10)
+
+
+@pytest.mark.mpi
+def test_a_restart_on_other_ranks_is_balanced_in_every_stage(comm, shared_tmp_path):
+    folder = shared_tmp_path / "out"
+    if comm.rank == 0:
+        flow = f"{GRADED} -dm_plex_box_faces 40,40 -degree_adapt 2,3"
+        run(flow, folder, ts_max_steps=1, comm=MPI.COMM_SELF)
+    comm.Barrier()
+    with rrkfluid.Simulation("-quiet -ts_max_steps 2", restart=folder) as simulation:
+        mesh = simulation._run.driver.automatic.system.space.mesh
+        assert stage_imbalance(mesh, step_classes(mesh)) <= 0.05
+
+
+@pytest.mark.parametrize(
+    "mesh",
+    [
+        "15,15 -mesh_stretch 1,300 -degree_random 1,4 -viscosity 1e-2 -dissipation lax_friedrichs",
+        "8,8 -mesh_stretch 50,10 -viscosity 1e-2 -mesh_warp 0.02",
+        "12,12 -mesh_stretch 50,10 -viscosity 1e-4",
+        "12,12 -mesh_stretch 10,3 -degree_random 2,5",
+        "40 -mesh_stretch 50 -degree 1",
+    ],
+)
+def test_noise_dies_away_between_levels_with_no_help_from_the_watch(solve, mesh):
+    def initial(x, y, z):
+        return tuple(1e-8 * np.random.default_rng(1).standard_normal((5, *x.shape)) + rest(x))
+
+    def rest(x):
+        return np.multiply.outer([1, 0, 0, 0, 1], np.ones_like(x))
+
+    flow = f"-dm_plex_box_faces {mesh} -bc_default slip -ts_max_steps 100 -ts_max_time 1e5"
+    done = solve(flow, case={"initial": initial})
+    assert done.summary["rejected_steps"] <= 5  # at the start, where the noise is all there is
+    assert np.std(done.fields["pressure"]) < 1e-8
+
+
+def test_a_multirate_step_that_a_landing_shortens_takes_fewer_stages(solve):
+    whole = solve(f"{GRADED} -ts_max_steps 1").summary
+    half = solve(f"{GRADED} -ts_max_time {whole['time'] / 2}").summary
+    assert half["steps"] == 1 and half["rhs_evaluations"] < 0.7 * whole["rhs_evaluations"]
 
 
 @pytest.mark.parametrize(

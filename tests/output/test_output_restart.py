@@ -160,3 +160,15 @@ def test_results_of_format_1_still_continue(run_rrkfluid, tmp_path):
     for column, values in table(folder / "history.csv").items():
         np.testing.assert_allclose(values, stored[column], 1e-10, 1e-10, err_msg=column)
     assert summary(folder).keys() >= summary(STORED).keys()
+
+
+def test_a_stored_multirate_run_goes_on_with_the_automatic_step(run_rrkfluid, tmp_path):
+    """Its checkpoint has the state of the step's watch, from a release with other coefficients."""
+    folder = shutil.copytree(STORED.with_name("format_2_multirate"), tmp_path / "run")
+    end = ("-ts_max_steps", "1000", "-ts_max_time", "1")
+    short = ("-options_file", folder / "options.opts", "-ts_rk_type", "4")
+    run_rrkfluid(*short, *end, "-output_dir", tmp_path / "short")
+    run_rrkfluid("-restart", folder, *end)
+    continued, short = summary(folder), summary(tmp_path / "short")
+    assert continued["error_l2"] == pytest.approx(short["error_l2"], rel=1e-3)
+    assert continued["rhs_evaluations"] < short["rhs_evaluations"] / 6

@@ -88,9 +88,7 @@ def test_gradients_and_their_integrals_are_exact_for_a_linear_flow():
         return 2, *np.tensordot(slope, [x, y, z], 1), 3
 
     gas = Gas(viscosity=0.05)
-    with rig(
-        gas=gas, boundary=farfield(linear), warp=0, degrees=RandomDegrees(2, 4, 0)
-    ) as r:
+    with rig(gas=gas, boundary=farfield(linear), warp=0, degrees=RandomDegrees(2, 4, 0)) as r:
         r.space.set_state(r.u, linear)
         assert np.abs(r.flat(r.space.velocity_gradient(0, r.u)) - slope.ravel()).max() < 1e-12
         stress = 0.05 * (slope + slope.T - 2 / 3 * np.trace(slope) * np.eye(3))

@@ -9,6 +9,28 @@ from rrkfluid.space import Boundary, Gas
 from rrkfluid.stepping.optimised import SINGLE_RATE
 
 STICKY = Gas(gas_constant=0.8, viscosity=1)
+MILD = Gas(gas_constant=0.8, viscosity=0.01)
+WALL = Boundary("wall")
+OUTLET = Boundary("outflow", {"pressure": 1 / 1.4, "temperature": 1 / 1.4 / 0.8})
+
+
+def graded(nodes):
+    """Each cell is about twice as long as the last."""
+    first, last = nodes[:, :1, :1, :1, :1], nodes[:, :1, :1, -1:, :1]
+    x = 6**first + (nodes[..., :1] - first) / (last - first) * (6**last - 6**first)
+    return np.concatenate([x / 10, nodes[..., 1:]], axis=-1)
+
+
+def skewed(nodes):
+    return nodes + 1.2 * nodes[..., 1:2] * [1, 0, 0]
+
+
+def annulus(nodes):
+    radius, angle = np.exp(nodes[..., 0]) / 2, 1.6 * nodes[..., 1]
+    return np.stack([radius * np.cos(angle), radius * np.sin(angle), nodes[..., 2]], axis=-1)
+
+
+PLAIN = {"dim": 2, "degrees": 2, "counts": (4, 3), "warp": 0, "reorient": None}
 SPACES = {
     "degree_1": {"dim": 2, "degrees": 1, "counts": (4, 4), "warp": 0},
     "degree_3": {"dim": 2, "degrees": 3, "counts": (2, 2), "warp": 0},
@@ -23,8 +45,15 @@ SPACES = {
         "degrees": 3,
         "counts": (2, 2),
         "gas": STICKY,
-        "boundary": Boundary("wall"),
+        "boundary": WALL,
     },
+    "graded": PLAIN | {"deform": graded},
+    "graded_to_a_wall": PLAIN | {"deform": graded, "boundary": WALL},
+    "graded_to_an_outlet": PLAIN | {"deform": graded, "boundary": OUTLET},
+    "boundary_layer": PLAIN | {"deform": graded, "boundary": WALL, "gas": STICKY},
+    "annulus": PLAIN | {"deform": annulus, "boundary": WALL, "gas": MILD},
+    "skewed_and_viscous": PLAIN | {"deform": skewed, "gas": STICKY},
+    "skewed_with_no_penalty": PLAIN | {"deform": skewed, "gas": STICKY, "dissipation": "none"},
 }
 
 
@@ -64,5 +93,4 @@ def test_the_automatic_step_is_stable_and_not_far_from_the_limit(setting, speed)
             slopes[i] = z * (1 + row @ slopes)
         return abs(1 + b @ slopes).max()
 
-    # Each cell is judged as if all were like it, which costs more where their degrees are random.
-    assert growth(0.97) < 1.001 < growth(1.5 if "degrees" in setting else 2.5)
+    assert growth(0.97) < 1.001 < growth(1.5 if "degrees" in setting else 2)

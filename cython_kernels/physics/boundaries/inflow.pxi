@@ -28,6 +28,7 @@ cdef ViscousVariables inflow_viscous_state(const BoundaryNode* at) noexcept nogi
 
 cdef BoundaryCondition INFLOW
 INFLOW.flux, INFLOW.viscous_state = inflow_flux, inflow_viscous_state
+INFLOW.holds_pressure = True
 cdef Inflow* inflow = NULL
 add_boundary("inflow", &INFLOW, sizeof(Inflow), {
     "total_pressure": <size_t>&inflow.total_pressure,

@@ -13,6 +13,7 @@ cdef ViscousVariables isothermal_viscous_state(const BoundaryNode* at) noexcept 
 
 cdef BoundaryCondition ISOTHERMAL
 ISOTHERMAL.flux, ISOTHERMAL.viscous_state = wall_flux, isothermal_viscous_state
+ISOTHERMAL.no_slip = True
 cdef Isothermal* isothermal = NULL
 add_boundary("isothermal", &ISOTHERMAL, sizeof(Isothermal), {
     "velocity": <size_t>&isothermal.velocity,

@@ -24,6 +24,7 @@ cdef Flux outflow_flux(const BoundaryNode* at) noexcept nogil:
 
 cdef BoundaryCondition OUTFLOW
 OUTFLOW.flux = outflow_flux
+OUTFLOW.holds_pressure = True
 cdef Outflow* outflow = NULL
 add_boundary("outflow", &OUTFLOW, sizeof(Outflow), {
     "pressure": <size_t>&outflow.pressure,

@@ -25,6 +25,7 @@ cdef ViscousFlux wall_viscous_flux(const BoundaryNode* at, ViscousFlux inner) no
 
 cdef BoundaryCondition WALL
 WALL.flux, WALL.viscous_state, WALL.viscous_flux = wall_flux, wall_viscous_state, wall_viscous_flux
+WALL.no_slip = True
 cdef Wall* wall = NULL
 add_boundary("wall", &WALL, sizeof(Wall), {
     "velocity": <size_t>&wall.velocity,

@@ -8,9 +8,8 @@ from petsc4py import PETSc
 
 from rrkfluid import parallel
 from rrkfluid.basis import along_all, element, node_shape
-from rrkfluid.mesh import Mesh, imbalance, repartition, with_degrees
-from rrkfluid.mesh.grading import stage_imbalance, step_classes
-from rrkfluid.mesh.partition import TOLERATED_IMBALANCE
+from rrkfluid.mesh import Mesh, with_degrees
+from rrkfluid.mesh.migration import rebalance
 from rrkfluid.space import Space
 from rrkfluid.space.chunk import Field
 from rrkfluid.space.transfer import change_degree
@@ -50,11 +49,8 @@ def transfer(space: Space, u: PETSc.Vec, degrees: NDArray[np.int32]) -> Transfer
                 nodes = mesh.nodes[cells]
                 values = change_degree(values, nodes, mesh.dim, degree, space.gas, precision)
             state[_rows(mesh, cells, degree)] = precision.pack(values).reshape(-1, 5)
-    classes = step_classes(mesh) if space.multirate else None
-    excess = imbalance(mesh) if classes is None else stage_imbalance(mesh, classes)
-    if excess <= TOLERATED_IMBALANCE:
+    if (move := rebalance(mesh, space.multirate)) is None:
         return Transfer(mesh, state)
-    move = repartition(mesh, classes)
     mesh.destroy()
     return Transfer(move.mesh, move.carry_ragged(state, counts)[0])
 

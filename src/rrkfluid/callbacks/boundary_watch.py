@@ -47,7 +47,9 @@ class BoundaryWatch(Callback):
         kinds = {name: space.boundaries[name].kind for name in space.mesh.boundary_names}
         watched = ("inflow", "outflow", "supersonic_outflow")
         self._names = [name for name, kind in kinds.items() if kind in watched]
-        self._layers = bool(space.gas.viscosity and {"wall", "isothermal"} & {*kinds.values()})
+        self._layers = space.gas.viscosity > 0 and any(
+            space.boundary_has(name, "no_slip") for name in space.mesh.boundary_names
+        )
         if inflows := [name for name in self._names if first and kinds[name] == "inflow"]:
             fluxes = space.boundary_fluxes(run.time, run.u, inflows, viscous=False)
             with together(run.comm):

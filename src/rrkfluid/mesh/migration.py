@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from rrkfluid import parallel
 from rrkfluid.errors import InputError
+from rrkfluid.mesh.degrees import imbalance
+from rrkfluid.mesh.grading import stage_imbalance, step_classes
 from rrkfluid.mesh.mesh import Mesh
-from rrkfluid.mesh.partition import curve_partition
+from rrkfluid.mesh.partition import TOLERATED_IMBALANCE, curve_partition
 from rrkfluid.mesh.plex import distribute_plex
 
 
@@ -40,6 +42,13 @@ class Migration:
 def repartition(mesh: Mesh, classes: NDArray[np.intp] | None = None) -> Migration:
     """Balance the load, or that of each class. The present partition does not affect the result."""
     return redistribute(mesh, curve_partition(mesh, classes))
+
+
+def rebalance(mesh: Mesh, multirate: bool) -> Migration | None:
+    """Repartition a mesh whose load is uneven, in any stage if it is for multirate stepping."""
+    classes = step_classes(mesh) if multirate else None
+    excess = imbalance(mesh) if classes is None else stage_imbalance(mesh, classes)
+    return repartition(mesh, classes) if excess > TOLERATED_IMBALANCE else None
 
 
 def redistribute(mesh: Mesh, ranks: ArrayLike) -> Migration:

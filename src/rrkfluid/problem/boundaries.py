@@ -1,6 +1,5 @@
 """Each boundary's condition, from the `-bc_` options."""
 
-
 from rrkfluid.errors import InputError
 from rrkfluid.mesh import UNNAMED, Box, Outline, find_name
 from rrkfluid.mesh.names import SIDES, listing

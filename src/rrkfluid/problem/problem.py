@@ -9,9 +9,8 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from rrkfluid.errors import InputError
-from rrkfluid.mesh import Description, Mesh, Outline, build_mesh, read_mesh, repartition
-from rrkfluid.mesh.grading import stage_imbalance, step_classes
-from rrkfluid.mesh.partition import TOLERATED_IMBALANCE
+from rrkfluid.mesh import Description, Mesh, Outline, build_mesh, read_mesh
+from rrkfluid.mesh.migration import rebalance
 from rrkfluid.mesh.plex_geometry import view_from_options
 from rrkfluid.precision import Real
 from rrkfluid.problem import forcing, memory, meshing, settings
@@ -39,16 +38,6 @@ class Discretisation:
         self.u.destroy()
         self.space.destroy()
         self.space.mesh.destroy()
-
-
-def _balanced_by_stage(mesh: Mesh) -> Mesh:
-    """Return the mesh, or in its place one whose ranks have equal work in each multirate stage."""
-    classes = step_classes(mesh)
-    if classes is None or stage_imbalance(mesh, classes) <= TOLERATED_IMBALANCE:
-        return mesh
-    balanced = repartition(mesh, classes).mesh
-    mesh.destroy()
-    return balanced
 
 
 class Problem:
@@ -102,14 +91,21 @@ class Problem:
                 degrees,
                 options["petscpartitioner_type"],
             )
-        if self._multirate and not options["petscpartitioner_type"]:
-            mesh = _balanced_by_stage(mesh)
+        mesh = self.balanced(mesh)
         meshing.set_bounds(self.flow, mesh)
         try:
             view_from_options(mesh)
         except InputError:
             mesh.destroy()
             raise
+        return mesh
+
+    def balanced(self, mesh: Mesh) -> Mesh:
+        """Return the mesh, or in its place one whose ranks have equal work in every stage."""
+        ours = self._multirate and not self.options["petscpartitioner_type"]
+        if ours and (move := rebalance(mesh, multirate=True)):
+            mesh.destroy()
+            return move.mesh
         return mesh
 
     def _bytes(self, cells: int, nodes: int, dim: int, mixed: bool = False) -> int:

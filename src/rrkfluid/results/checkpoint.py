@@ -108,6 +108,11 @@ class Checkpoint:
             f"Give the mesh options of the run that wrote it; they are in its {files.OPTIONS}."
         )
 
+    @property
+    def ranks(self) -> int:
+        """The count of ranks that wrote it."""
+        return len(self.header["cells_of_ranks"])
+
     def arrange(self, mesh: Mesh) -> Mesh:
         """Return the mesh with the stored degrees and, on as many ranks, the stored partition.
 
@@ -115,7 +120,7 @@ class Checkpoint:
         """
         degrees, _, ranks = self._locate(mesh).T
         graded = with_degrees(mesh, degrees)
-        same = len(self.header["cells_of_ranks"]) == self.comm.size
+        same = self.ranks == self.comm.size
         move = redistribute(graded, ranks) if same else repartition(graded)
         graded.destroy()
         return move.mesh

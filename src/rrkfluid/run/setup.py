@@ -103,6 +103,8 @@ class Setup:
         self._cleanup.callback(mesh.destroy)
         if self.checkpoint and problem.adaptivity:
             mesh = self.checkpoint.arrange(mesh)
+            if self.checkpoint.ranks != self.comm.size:
+                mesh = problem.balanced(mesh)
             self._cleanup.callback(mesh.destroy)
         for note in (*problem.case.notes, *mesh.notes):
             self.console.warn(note)

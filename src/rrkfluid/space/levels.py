@@ -23,9 +23,8 @@ class Levels:
         self._space, self._mesh = space, space.mesh
         self._nodes = (space.mesh.degree.astype(np.int64) + 1) ** space.mesh.dim
         self._asked: NDArray = np.array(-1)  # unlike any levels
-        #: (blocks, lanes)
-        self.of_lanes = np.zeros(space.layout.cells.shape, np.intc)
-        space.operator.kernels.bind_levels(self.of_lanes)
+        self._of_cells = space.block_table("cell_levels")
+        space.operator.kernels.bind_levels(self._of_cells.values)
 
     def count_nodes(self, levels: Sequence[NDArray]) -> NDArray:
         """Return (arrays, levels): the count of all ranks' nodes at each level."""
@@ -59,7 +58,7 @@ class Levels:
     def _store(self, levels: NDArray, gradients: NDArray, states: NDArray) -> None:
         mesh, layout, batches = self._mesh, self._space.layout, self._space.batches
         blocks, batch_table = self._space.tables["blocks"], self._space.tables["batches"]
-        self.of_lanes[:] = levels[layout.cells]
+        self._of_cells.set(own=levels, state=states)
         blocks["state_level"] = states[layout.cells].max(axis=1)
         local = mesh.neighbour_rank == mesh.comm.rank
         across = np.where(local, mesh.neighbour_cell, np.arange(len(levels))[:, None])

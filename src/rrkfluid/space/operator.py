@@ -16,7 +16,7 @@ from rrkfluid.space.forcing import NodeData
 from rrkfluid.space.halo import Halo
 from rrkfluid.space.layout import aligned_zeros
 from rrkfluid.space.schedule import Schedule
-from rrkfluid.stepping.system import Recurrence, Trial, Update
+from rrkfluid.stepping.system import PairedStep, Trial, Update
 
 #: A kernel that takes a range of blocks, in their order of execution.
 Kernel = Callable[[int, int], None]
@@ -113,23 +113,32 @@ class Operator:
         self.kernels.begin_step(local)
 
     def stage(
-        self,
-        t: Real,
-        y: PETSc.Vec,
-        weight: Real,
-        updates: Sequence[Update],
-        trial: Trial | None,
-        recurrence: Recurrence | None = None,
+        self, t: Real, y: PETSc.Vec, weight: Real, updates: Sequence[Update], trial: Trial | None
     ) -> None:
         """The same as a stage of a step: apply the updates with f, and add to the step's sums."""
         self.kernels.begin_stage(y, weight)
         self.kernels.set_updates(updates, trial)
-        if recurrence is not None:
-            _timed(_CATCH_UP, self.kernels.set_recurrence, recurrence)
         if self._unsteady and t != self._time_of_data:  # two stages may share their time
             self._update_data(t)
-        halos: Halos = [(self._state_halo, y.getAttr("values"))]
-        self.sweep(_FUSED, self.kernels.fused_stage, self._gradients(halos))
+        self.sweep(_FUSED, self.kernels.fused_stage, self._gradients(self._halos_of(y)))
+
+    def paired_stages(self, step: PairedStep, in_vain: Callable[[], bool]) -> None:
+        """The same for the stages of a multirate step, but for those that are `in_vain`."""
+        kernels, final = self.kernels, step.stages[-1]
+        start, *others, last = map(self._halos_of, (step.trial.u, step.even, step.odd, step.last))
+        kernels.begin_paired_step(step)
+        for stage in step.stages:
+            if in_vain():
+                continue
+            number, least_level, c, b = stage
+            _timed(_CATCH_UP, kernels.begin_paired_stage, number, least_level, b)
+            if self._unsteady:
+                self._update_data(step.t + c * step.dt)
+            halos = last if stage is final else others[number % 2] if number else start
+            self.sweep(_FUSED, kernels.fused_stage, self._gradients(halos))
+
+    def _halos_of(self, state: PETSc.Vec) -> Halos:
+        return [(self._state_halo, state.getAttr("values"))]
 
     def begin(self, t: Real, u: PETSc.Vec, fast: bool = True) -> Halos:
         """Name the time and state of the sweeps that follow. Return the halos of the first."""
@@ -138,7 +147,7 @@ class Operator:
             u.copy(state)
         self.kernels.begin_evaluation(state, fast)
         self._update_data(t)
-        return [(self._state_halo, state.getAttr("values"))]
+        return self._halos_of(state)
 
     def sweep(self, event: PETSc.LogEvent, kernel: Kernel, halos: Halos = ()) -> None:
         """Run a kernel over all blocks, first those that need none of the halos."""

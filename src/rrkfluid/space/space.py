@@ -27,7 +27,7 @@ from rrkfluid.space.metrics import Metrics, across_lanes, curved_cells, describe
 from rrkfluid.space.operator import Operator
 from rrkfluid.space.schedule import plan_sweep
 from rrkfluid.space.scheme import Scheme
-from rrkfluid.space.tables import mesh_tables
+from rrkfluid.space.tables import BlockTable, mesh_tables
 
 #: Indices are 32-bit, in our tables and in most builds of PETSc, and a node has up to 9 numbers.
 MAX_NODES_PER_RANK = 2**31 // 20
@@ -103,14 +103,25 @@ class Space:
     def _vectors(self, *shape: int) -> NDArray:
         return aligned_zeros((*shape, self.layout.lanes), self.precision.storage)
 
+    def block_table(self, struct: str) -> BlockTable:
+        """Return zeros for each block, in the layout of the kernels' struct of this name."""
+        return BlockTable(self._module.layouts[struct], self.layout, self.precision)
+
+    def boundary_has(self, name: str, trait: str) -> bool:
+        """Say whether a boundary has this trait of the kernels' `BoundaryCondition`."""
+        return bool(self._module.boundary_conditions[self.boundaries[name].kind][trait])
+
+    def sides_with(self, trait: str) -> NDArray[np.bool_]:
+        """Return (cells, sides): which lie on a boundary that has the trait."""
+        chosen = [self.boundary_has(name, trait) for name in self.mesh.boundary_names]
+        return np.isin(self.mesh.boundary, np.flatnonzero(chosen))
+
     def _steepness_bounds(self) -> NDArray:
         """Return the steepness of each cell's gradients from which `-positivity` weakens stresses.
 
         At a wall, a steep gradient is what imposes the wall's velocity and temperature.
         """
-        kinds = [self.boundaries[name].kind for name in self.mesh.boundary_names]
-        walls = np.flatnonzero([kind in ("wall", "isothermal") for kind in kinds])
-        at_wall = np.isin(self.mesh.boundary, walls).any(axis=1)[self.layout.cells]
+        at_wall = self.sides_with("no_slip").any(axis=1)[self.layout.cells]
         bounds = self._vectors(self.layout.blocks)
         bounds[:] = self.precision.pack(np.where(at_wall, 1e4, 8.0))
         return bounds

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
@@ -15,7 +16,7 @@ from rrkfluid.space.levels import Levels
 from rrkfluid.space.metrics import describe_cell
 from rrkfluid.space.space import Space
 from rrkfluid.space.spectrum import bind_spectrum
-from rrkfluid.stepping.system import Assessment, Recurrence, Spectrum, Trial, Update
+from rrkfluid.stepping.system import Assessment, PairedStep, Spectrum, Trial, Update
 
 _ASSESS, _ADVANCE = PETSc.Log.Event("RRKAssess"), PETSc.Log.Event("RRKAdvance")
 
@@ -60,7 +61,9 @@ class FlowSystem:
         self._local, self._kernels = local, space.operator.kernels
         self._limits = space.scheme.shock_capturing or space.scheme.positivity
         self._alone = space.comm.size == 1
+        self.wary = False
         self._span: Real = 0
+        self._stages = self._skipped = 0
         self._last: Trial | None = None
         self._in_cache: Trial | None = None
         self._measures: dict[str, float] = {}  # of the state, which decide the next step
@@ -73,21 +76,34 @@ class FlowSystem:
 
     def begin_step(self) -> None:
         self.space.operator.begin_step(self._local)
-        self._span = 0
+        self._span = self._stages = self._skipped = 0
 
     def stage(
-        self,
-        t: Real,
-        y: PETSc.Vec,
-        weight: Real,
-        updates: Sequence[Update],
-        trial: Trial | None,
-        recurrence: Recurrence | None = None,
+        self, t: Real, y: PETSc.Vec, weight: Real, updates: Sequence[Update], trial: Trial | None
     ) -> None:
-        self.space.operator.stage(t, y, weight, updates, trial, recurrence)
+        if self._in_vain():
+            return
+        self.space.operator.stage(t, y, weight, updates, trial)
         self._span += weight
         if trial is not None:
             self._in_cache = trial
+
+    def paired_step(self, step: PairedStep) -> None:
+        self.begin_step()
+        self.space.operator.paired_stages(step, self._in_vain)
+        self._span, self._in_cache = step.dt, None if self._skipped else step.trial
+
+    def _in_vain(self) -> bool:
+        """Count the next stage, and say whether an earlier one is known to have failed."""
+        self._stages += 1
+        if self.wary and self._stages > 1:
+            self._skipped += self._skipped > 0 or self.comm.allreduce(
+                self._kernels.evaluation_failed(), MPI.LOR
+            )
+        return self._skipped > 0
+
+    def fraction_evaluated(self) -> float:
+        return 1 - self._skipped / self._stages
 
     def assess(self, trial: Trial) -> Assessment:
         _ASSESS.begin()
@@ -97,12 +113,15 @@ class FlowSystem:
         self._last, self._in_cache = trial, None
         sums, flags = self._reduce(kernels.trial_sums(), kernels.trial_flags())
         _ASSESS.end()
+        # Where a shock runs into cold gas, B is far larger than η, and so is its rounding. With
+        # the limiters an inequality will do, so the root is taken on the safe side of that.
+        rounding = 4 * self.precision.epsilon * abs(sums["value"]) if self._limits else 0
         return Assessment(
             stages_physical=flags["in_stage"] < 0,
             physical=flags["in_trial"] < 0,
             estimate=sums["estimate"],
             magnitude=sums["magnitude"],
-            slope=sums["linear"] - sums["estimate"],
+            slope=sums["linear"] - sums["estimate"] + rounding,
             remainder=sums["value"],
             remainder_1=sums["first"] / gamma,
             remainder_2=sums["second"] / (gamma * gamma),

@@ -3,15 +3,17 @@
 Their record types come from the kernels' own structs, and every field is set by its name.
 """
 
+from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rrkfluid.mesh import Mesh
 from rrkfluid.precision import Precision
 from rrkfluid.space.connectivity import Connectivity
-from rrkfluid.space.layout import aligned_zeros
+from rrkfluid.space.layout import Layout, aligned_zeros
 from rrkfluid.space.matrices import Couplings, couplings
 from rrkfluid.space.metrics import Metrics
 from rrkfluid.space.schedule import Schedule
@@ -40,10 +42,7 @@ def mesh_tables(
     batch_table, batch_fractions = _batches(module, links, schedule, metrics, coupled)
     batch_table["data"] = first_data
 
-    # σ = C p²/h, with the higher degree and the thinner of the two cells.
-    degree = np.maximum(links.points, links.points_across) - 1
-    thickness = np.minimum(metrics.thickness, mesh.exchange(metrics.thickness))
-    sigma = float(scheme.penalty_factor) * degree**2 / thickness
+    sigma = penalty_coefficients(mesh, metrics.thickness, scheme)
     six_sides = ((0, 0), (0, 6 - 2 * mesh.dim), (0, 0))
     of_sides = (np.pad(x, six_sides) for x in (sigma[layout.cells].swapaxes(1, 2), side_fractions))
     of_batches = sigma[batches.cells, batches.sides], batch_fractions
@@ -64,6 +63,30 @@ def mesh_tables(
         "side_scales": _face_scales(module, precision, *of_sides),
         "batch_scales": _face_scales(module, precision, *of_batches),
     }
+
+
+def penalty_coefficients(mesh: Mesh, thickness: NDArray, scheme: Scheme) -> NDArray:
+    """Return each side's σ = C p²/h, with the higher degree and the thinner cell. Collective."""
+    degree = mesh.degree[:, None] + np.zeros(thickness.shape)
+    squares = np.maximum(degree, mesh.exchange(degree)) ** 2
+    thinner = np.minimum(thickness, mesh.exchange(thickness))
+    return np.asarray(float(scheme.penalty_factor) * squares / thinner)
+
+
+class BlockTable:
+    """A struct of vectors for each block, which holds numbers of each of its cells."""
+
+    def __init__(self, struct: Mapping[str, Any], layout: Layout, precision: Precision) -> None:
+        self._places, self._cells, self._precision = struct["places"], layout.cells, precision
+        shape = (layout.blocks, struct["size"], layout.lanes)
+        self.values = aligned_zeros(shape, precision.storage)
+
+    def set(self, **fields: NDArray) -> None:
+        """Set fields from arrays of the shape (cells,), or (cells, numbers)."""
+        for name, values in fields.items():
+            columns = np.atleast_3d(values[self._cells]).swapaxes(1, 2).astype(float)
+            first = self._places[name]
+            self.values[:, first : first + columns.shape[1]] = self._precision.pack(columns)
 
 
 def _record_type(fields: Any) -> np.dtype:
@@ -129,12 +152,15 @@ def _blocks(
     sides["slot"], sides["record"] = schedule.slot, links.first_record
     sides["normal"] = metrics.first_of_side
     sides["curved_mortar"] = links.curved_mortar[layout.cells].any(axis=1)
+    sides["takes_lifts"] = schedule.from_batch & layout.curved[:, None] & links.curved_mortar.any()
     slots = make_traces(schedule.slot[layout.block_of], layout.lane_of[:, None], 1, links.points)
     _, targets = _targets(links, slots, schedule.from_neighbours[layout.block_of])
     targets = (targets[layout.cells] * layout.active[..., None, None]).swapaxes(1, 2)
     _store_traces(sides["across"], links.nodes_across[layout.cells].swapaxes(1, 2))
     _store_traces(sides["across_records"], links.records_across[layout.cells].swapaxes(1, 2))
     _store_traces(sides["target"], targets)
+    local = links.local[layout.cells].all(axis=1)
+    sides["whole"] = sides["across"]["aligned"] & local & ~schedule.from_batch
     for_both = targets[..., 0] > 0
     sides["has_target"] = for_both.any(axis=-1)
     return blocks, np.where(for_both, 1.0, 0.5) * layout.active[:, None]
@@ -155,7 +181,8 @@ def _batches(
     table["coupling"], table["rows"] = coupled.first_number, coupled.first_row
     for name in ("high", "low"):
         side, rotation = table[name], kind[f"{name}_rotation"]
-        side["points"], side["curved"] = kind[f"{name}_points"], kind[f"{name}_curved"]
+        side["points"] = kind[f"{name}_points"]
+        side["takes_lifts"] = kind[f"{name}_curved"] & links.curved_mortar.any()
         # A pair's two rotations are 2n + 1 and 2n + 2.
         side["rotation"], side["inverse"] = rotation, ((rotation - 1) ^ 1) + 1
 

@@ -7,7 +7,7 @@ The last resort is RK(4,4) at CFL 0.5.
 """
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,24 +22,24 @@ from rrkfluid.stepping.optimised import (
     SingleRate,
     StrongStabilityPreserving,
 )
-from rrkfluid.stepping.program import DELTA, compile_program
+from rrkfluid.stepping.program import compile_program
 from rrkfluid.stepping.registers import Registers
 from rrkfluid.stepping.settings import DEFAULT_CFL, AutoStep
 from rrkfluid.stepping.system import (
     Assessment,
-    Recurrence,
+    PairedStep,
     SpectralSystem,
     Spectrum,
     Trial,
-    Update,
     Vector,
 )
 from rrkfluid.stepping.tableau import Tableau
+from rrkfluid.stepping.throttle import Throttle, notches_of_room, whole_notches
 
 #: The fraction of the estimated stability limit that a step takes at most.
 _MARGIN = 0.97
 #: The error of one step that is tolerated, over the size of the solution's highest modes.
-_TOLERANCE = 2e-3
+_TOLERANCE = 4e-3
 #: A step whose error is this many times the tolerated one is taken again.
 REJECTED_ERROR = 4.0
 #: What a multirate step costs beyond its evaluations, and a ring cell's viscous fluxes.
@@ -49,45 +49,6 @@ _STEPS_BETWEEN_FAMILIES = 16
 _CLASSICAL_CFL = 1.35
 #: After this many attempts at one step, the last resort takes it.
 _ATTEMPTS = 3
-
-
-@dataclass
-class Throttle:
-    """The fraction 2^(−notches/8) of its stability limit at which a scheme runs.
-
-    Whole notches keep rounding out of the steps, so that any number of ranks takes the same ones.
-    """
-
-    notches: int = 0
-    wait: int = 0  # steps until it may rise
-    patience: int = 1  # the next wait, which grows when a rise proves wrong
-    risen: bool = False  # since the last fall
-
-    @property
-    def fraction(self) -> float:
-        return 2 ** (-self.notches / 8)
-
-    def fall(self, notches: int) -> None:
-        self.notches += notches
-        if self.risen:
-            self.patience = min(2 * self.patience, 64)
-        self.wait, self.risen = max(self.patience, 2), False
-
-    def follow(self, error: float) -> None:
-        room = _room(error)
-        self.wait = max(self.wait - 1, 0)
-        if error > 1:
-            self.fall(min(math.ceil(-room), 12))
-        elif self.wait == 0 and room >= 1:
-            self.notches = max(self.notches - min(int(room), max(4 // self.patience, 1)), 0)
-            self.wait = self.patience = max(self.patience // 2, 1)
-            self.risen = True
-
-    def idle(self) -> None:
-        """Rise a notch at a time while another scheme runs, until this one is tried again."""
-        self.wait = max(self.wait - 4, 0)
-        if self.wait == 0 and self.notches:
-            self.notches, self.wait, self.risen = self.notches - 1, self.patience, True
 
 
 class Plan(NamedTuple):
@@ -111,8 +72,8 @@ class Automatic:
         self._family: int | None = None
         self._age = 0  # of the choice of the family, in steps
         self._failures = 0  # of this step
+        self._has_stepped = False
         self._evaluations = 0.0  # the fraction of one that is not yet counted
-        self._stage_times: dict[Paired, list[Real]] = {}
         self.vectors: list[Vector] = []
 
     def bind(self, system: SpectralSystem, u: Vector) -> None:
@@ -134,8 +95,11 @@ class Automatic:
         """Return the plan that gets furthest for its cost, if a landing is `remaining` away."""
         plans = [self._classical_plan(None, DEFAULT_CFL)]
         for plan in self._at_the_limit() if self._failures < _ATTEMPTS else ():
-            fraction = self._throttles[str(plan.scheme)].fraction
-            plans.append(plan._replace(dt=_MARGIN * fraction * plan.dt))
+            dt = _MARGIN * self._throttles[str(plan.scheme)].fraction * plan.dt
+            if isinstance(plan.method, Paired):
+                plans.append(self._paired_plan(plan.method, dt, remaining))
+            else:
+                plans.append(Plan(plan.scheme, plan.method, dt, plan.evaluations, plan.cost))
         # The first of equals wins, so a landing within one short step is left to the last resort.
         return max(plans, key=lambda plan: min(plan.dt, remaining) / plan.cost)
 
@@ -144,8 +108,10 @@ class Automatic:
         return Plan(scheme, None, cfl * self.system.stable_step(self.u), stages, stages)
 
     def _at_the_limit(self) -> list[Plan]:
+        """Return each scheme's longest step. A multirate one's work is left to `_paired_plan`."""
         if self._plans is None:
             self.spectrum = spectrum = self.system.spectrum(self.u)
+            self._levels_for = 0.0  # the fraction of the longest step that the levels are set for
             method = max(SINGLE_RATE, key=lambda method: method.longest_step(spectrum))
             stages = method.evaluations
             single = Plan("single", method, method.longest_step(spectrum), stages, stages)
@@ -155,7 +121,8 @@ class Automatic:
             if multirate and self._age == 0:
                 self._family = self._best_family(spectrum, single.dt / single.cost)
             if multirate and self._family is not None:
-                self._plans.append(self._paired_plan(PAIRED[self._family]))
+                family = PAIRED[self._family]
+                self._plans.append(Plan("paired", family, family.longest_step(spectrum), 0, 0))
         return self._plans
 
     def _best_family(self, spectrum: Spectrum, pace_to_beat: float) -> int | None:
@@ -166,12 +133,16 @@ class Automatic:
         ]
         return int(np.argmax(paces)) if max(paces) > pace_to_beat else None
 
-    def _paired_plan(self, family: Paired) -> Plan:
-        self.nodes, with_rings = self.system.set_levels(family.levels(self.spectrum))
+    def _paired_plan(self, family: Paired, dt: float, remaining: float) -> Plan:
+        """A step that must be shorter than `dt` lets the cells take lower levels."""
+        fraction = min(remaining / dt, 1)
+        if fraction != self._levels_for:
+            self._levels_for, levels = fraction, family.levels(self.spectrum, fraction)
+            self.nodes, self._with_rings = self.system.set_levels(levels)
         evaluations = _mean(family, self.nodes)
-        rings = _RING_COST * (_mean(family, with_rings) - evaluations)
+        rings = _RING_COST * (_mean(family, self._with_rings) - evaluations)
         cost = _MULTIRATE_OVERHEAD * evaluations + rings
-        return Plan("paired", family, family.longest_step(self.spectrum), evaluations, cost)
+        return Plan("paired", family, dt, evaluations, cost)
 
     def describe(self) -> str:
         """Return what the next step does, for the header."""
@@ -207,6 +178,7 @@ class Automatic:
 
     def run(self, t: Real, dt: Real, trial: Trial) -> bool:
         method = self.chosen.method
+        self.system.wary = self._ceiling.notches > 0 or not self._has_stepped
         if isinstance(method, Paired):
             self._run_paired(method, t, dt, trial)
             return True
@@ -216,32 +188,16 @@ class Automatic:
         return self._registers[method].run(t, dt, trial)
 
     def _run_paired(self, family: Paired, t: Real, dt: Real, trial: Trial) -> None:
-        system, number = self.system, self.system.precision.number
         if len(self.vectors) == 4:
-            self.vectors.append(system.new_vector())
-        u, delta, (even, odd, last) = self.u, self.vectors[DELTA], self.vectors[2:]
-        final, top, half = len(family.times) - 1, np.flatnonzero(self.nodes)[-1], dt / 2
-        if family not in self._stage_times:
-            self._stage_times[family] = [number(time) for time in family.times]
-        system.begin_step()
-        system.set_family(family.recurrence)
-        for stage, least_level in enumerate(family.least_levels):
-            if least_level > top:
-                continue
-            time = t + self._stage_times[family][stage] * dt
-            state = (even, odd)[stage % 2] if stage else u
-            recurrence = Recurrence(stage, least_level, dt, u, even, odd, last)
-            if stage == final:
-                update = Update(delta, half, ((number(1), delta),))
-                system.stage(time, last, half, [update], trial, recurrence)
-            elif stage == family.first_weighted:
-                system.stage(time, state, half, [Update(delta, half, ())], None, recurrence)
-            else:
-                system.stage(time, state, 0 * dt, [], None, recurrence)
+            self.vectors.append(self.system.new_vector())
+        stages = family.stages(int(np.flatnonzero(self.nodes)[-1]), self.system.precision)
+        self.system.set_family(family.recurrence)
+        self.system.paired_step(PairedStep(t, dt, stages, trial, *self.vectors[2:]))
 
     def count_evaluations(self) -> int:
         """Return the last attempt's work in whole evaluations, and carry the rest over."""
-        whole, self._evaluations = divmod(self._evaluations + self.chosen.evaluations, 1)
+        work = self.chosen.evaluations * self.system.fraction_evaluated()
+        whole, self._evaluations = divmod(self._evaluations + work, 1)
         return int(whole)
 
     # The watch.
@@ -258,20 +214,22 @@ class Automatic:
 
     def _shortened(self, dt: float) -> int:
         """Return the notches by which a landing has shortened the chosen step."""
-        return _notches(self.chosen.dt / dt)
+        return whole_notches(self.chosen.dt / dt)
 
     def reject(self, dt: float, error: float) -> None:
         """Shorten a step whose error is too large."""
-        self._shorten(dt, min(math.ceil(-_room(error)), 16))
+        self._shorten(dt, min(math.ceil(-notches_of_room(error)), 16))
 
     def retry(self, dt: float) -> bool:
         """Shorten a step that has failed. Return False if it was the last resort's."""
         if self.chosen.scheme is not None:
             self._shorten(dt, 6 if self._failures else 4)
+            # Or a shorter multirate step would only take fewer stages, each as long as before.
+            self._throttles["paired"].fall(2)
         return self.chosen.scheme is not None
 
     def _shorten(self, dt: float, notches: int) -> None:
-        self._ceiling.notches = _notches(self._longest / dt)
+        self._ceiling.notches = whole_notches(self._longest / dt)
         self._ceiling.fall(notches)
         self._throttles[str(self.chosen.scheme)].fall(1)
         self._failures += 1
@@ -283,7 +241,7 @@ class Automatic:
             elif error > 1 or not self._shortened(dt):
                 throttle.follow(error)
         self._ceiling.follow(min(max(error, 0.1), 1))
-        self._plans, self._failures = None, 0
+        self._plans, self._failures, self._has_stepped = None, 0, True
         self._age = (self._age + 1) % _STEPS_BETWEEN_FAMILIES
 
     def save(self) -> dict[str, Any]:
@@ -297,18 +255,9 @@ class Automatic:
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._throttles = {name: Throttle(**saved["throttles"][name]) for name in self._throttles}
-        self._ceiling = Throttle(**saved["ceiling"])
+        self._ceiling, self._has_stepped = Throttle(**saved["ceiling"]), True
         self._family = saved["family"] if saved["family"] in range(len(PAIRED)) else None
         self._age, self._evaluations = int(saved["age"]), float(saved["evaluations"])
-
-
-def _room(error: float) -> float:
-    """Return the notches up to an error of 0.7. The error goes as Δt⁴, or as a higher power."""
-    return 2 * math.log2(0.7 / max(error, 1e-9))
-
-
-def _notches(ratio: float) -> int:
-    return max(int(8 * math.log2(ratio) + 0.01), 0)
 
 
 def _mean(family: Paired, nodes: NDArray) -> float:

@@ -5,16 +5,17 @@ A spectrum has a width, its largest −Re λ, and a height, its largest Im λ. A
 """
 
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rrkfluid.precision import Precision
 from rrkfluid.stepping import coefficients
 from rrkfluid.stepping.methods import tableau_named
 from rrkfluid.stepping.program import DELTA, SOLUTION, Instruction, Program, Stage, compile_program
-from rrkfluid.stepping.system import Spectrum
+from rrkfluid.stepping.system import PairedStage, Spectrum
 from rrkfluid.stepping.tableau import Tableau
 
 #: The fraction of its height up to which a method for upwind faces holds the imaginary axis.
@@ -101,7 +102,7 @@ class Paired(Optimised):
     other stage is u + c Δt u' + d Δt² u'' + … with the same c and d at every level.
     """
 
-    first_weighted = 6
+    first_weighted = 8
 
     @cached_property
     def times(self) -> list[Fraction]:
@@ -112,6 +113,16 @@ class Paired(Optimised):
         """The lowest level that evaluates each stage."""
         used = np.array([[word != "0" for word in row.split()] for row in self._entry["beta"]])
         return [*used.argmax(axis=0).tolist(), 0]
+
+    @cache  # noqa: B019, since the families last as long as the program
+    def stages(self, top: int, precision: Precision) -> list[PairedStage]:
+        """Return the stages that the levels up to `top` evaluate."""
+        weighted, number = (self.first_weighted, len(self.times) - 1), precision.number
+        return [
+            PairedStage(i, least, number(c), number(Fraction(i in weighted, 2)))
+            for i, (least, c) in enumerate(zip(self.least_levels, self.times, strict=True))
+            if least <= top
+        ]
 
     @cached_property
     def evaluations(self) -> NDArray:
@@ -143,9 +154,16 @@ class Paired(Optimised):
         b = [Fraction(i in weighted, 2) for i in range(len(beta) + 1)]
         return Tableau([*_rows(mu, nu, tau[:-1]), beta], b, name=f"level {level}")
 
-    def levels(self, spectrum: Spectrum) -> NDArray:
-        """Return the lowest level at which each cell is stable in the longest step."""
-        dt = self.longest_step(spectrum)
+    def longest_step(self, spectrum: Spectrum) -> float:
+        """Neighbouring levels are matched on the family's own outline. On a flatter one they are
+        stable together only in a step that is up to a fifth shorter.
+        """
+        dt = super().longest_step(spectrum)
+        return dt * min(0.8 + 0.2 * dt * spectrum.height / self._entry["heights"][-1], 1)
+
+    def levels(self, spectrum: Spectrum, fraction: float = 1) -> NDArray:
+        """Return each cell's lowest level that is stable in this fraction of the longest step."""
+        dt = fraction * super().longest_step(spectrum)
         by_width = np.searchsorted(self.widths[:-1] / dt, spectrum.widths)
         heights = self.heights[:-1] * self._fraction_of_height(spectrum)
         by_height = np.searchsorted(heights / dt, spectrum.heights)

@@ -130,13 +130,22 @@ class Spectrum(NamedTuple):
     rounding: float  # the norm of its rounding errors
 
 
-class Recurrence(NamedTuple):
+class PairedStage(NamedTuple):
     """A stage of a paired method, which only the cells from `least_level` up evaluate."""
 
-    stage: int
+    number: int
     least_level: int
+    c: Real
+    b: Real
+
+
+class PairedStep(NamedTuple):
+    """A step of a paired method, from the trial's u to its δ."""
+
+    t: Real
     dt: Real
-    u: Vector
+    stages: Sequence[PairedStage]  # but for those that no cell evaluates
+    trial: Trial
     even: Vector  # the states of the even stages,
     odd: Vector  # of the odd ones,
     last: Vector  # and of the last
@@ -144,6 +153,12 @@ class Recurrence(NamedTuple):
 
 class SpectralSystem(System, Protocol):
     """A system of cells that knows its spectrum, as the automatic step needs it."""
+
+    #: Whether to ask after each stage if a rank has failed, and then to skip the rest.
+    wary: bool
+
+    def fraction_evaluated(self) -> float:
+        """Return the fraction of the last attempt's stages that was not skipped for that reason."""
 
     def spectrum(self, u: Vector) -> Spectrum:
         """Return the estimate at u. From the first call on, assessments have a `time_error`."""
@@ -157,13 +172,5 @@ class SpectralSystem(System, Protocol):
     def set_family(self, coefficients: Sequence[Sequence[Sequence[Any]]]) -> None:
         """Name the fractions (μ, ν, τ, β) of each stage and level."""
 
-    def stage(
-        self,
-        t: Real,
-        y: Vector,
-        weight: Real,
-        updates: Sequence[Update],
-        trial: Trial | None,
-        recurrence: Recurrence | None = None,
-    ) -> None:
-        """As for any system, and apply the recurrence too."""
+    def paired_step(self, step: PairedStep) -> None:
+        """Begin a step, and run its stages by the recurrence of that family."""
