@@ -79,6 +79,17 @@ def noise():
         for mach, speed, time in SHOCKS
     ]
     print_table("Noise behind a shock", ("Mach", "speed", "p = 2", "3", "5", "7"), rows)
+    generator = np.random.default_rng(0)
+    shocks = [
+        *zip(np.exp(generator.uniform(0.4, 3, 24)), generator.uniform(0.4, 4, 24), strict=True)
+    ]
+    rows = []
+    for p in (3, 5):
+        found = [
+            noise_behind(mach, speed, min(0.7, 0.6 / speed), degree=p) for mach, speed in shocks
+        ]
+        rows.append((p, f"{np.mean(found):.2%}", f"{max(found):.2%}"))
+    print_table("24 random shocks at Mach 1.5 to 20", ("p", "mean", "largest"), rows)
 
 
 def tilted():

@@ -34,7 +34,7 @@ cdef inline Flux shock_diffusion(const Gas* gas, const Node* a, const Node* b, v
     """
     cdef Flux f = flux_of(soft_min(0.85 * jump, 1.1 * fastest),
                           minus(conserved(gas, primitives(a)), conserved(gas, primitives(b))))
-    cdef vec conduction = soft_min(1.2 * jump, (0.06 + 0.4 * aligned) * fastest)
+    cdef vec conduction = soft_min(1.2 * jump, (0.06 + 0.33 * aligned) * fastest)
     f.energy += (conduction * (a.internal_energy - b.internal_energy)
                  * 2 * a.density * b.density / (a.density + b.density))
     return f
