@@ -29,15 +29,8 @@ X86 = sysconfig.get_platform().endswith("x86_64")
 # call memset to clear a few of them.
 FLAGS = ["-O3", "-fno-tree-vectorize", "-fno-builtin", "-g0", "-fno-math-errno", "-fwrapv"]
 FLAGS += ["-ffp-contract=fast"]
-# GCC's limits on size suit numbers, not structs of vectors. Clang ignores these.
-FLAGS += [
-    f"--param={limit}=2048"
-    for limit in (
-        "sra-max-scalarization-size-Ospeed",  # of a struct that is kept in registers
-        "dse-max-object-size",  # of one whose unused copies are dropped
-        "max-completely-peeled-insns",  # of a loop that is unrolled
-    )
-]
+# Within its own limits GCC would copy structs of vectors through memory. Clang ignores these two.
+FLAGS += ["--param=sra-max-scalarization-size-Ospeed=2048", "--param=dse-max-object-size=2048"]
 
 WIDTH = "-mprefer-vector-width"  # in which structs are copied
 

@@ -442,7 +442,8 @@ def describe(design, parameters):
 
 
 def single_methods():
-    designs = [Single(aspect) for aspect in (0.72, 0.57, 0.44, 0.3, 0.18, 0.08, 0.025)]
+    aspects = (0.72, 0.57, 0.5, 0.44, 0.37, 0.3, 0.18, 0.08, 0.025)
+    designs = [Single(aspect) for aspect in aspects]
     for design in (*designs, Single(1.2, central=True), Single(10, central=True)):
         yield describe(design, optimise(design, design.start(), [2, 0.5]))
 

@@ -127,7 +127,7 @@ cdef void block_spectrum(Context* c, int b, const Spectrum* spectrum, vec* most_
             width += viscous - min(1.1 - x, 0.3) * vmin(width, viscous)
         widest = vmax(widest, shape.scale * width + sponge_rate(c, block.node + i))
     if block.curved:    # a wave travels through the whole cell, while damping acts at a node
-        highest = 0.7 * highest + ratio(0.3, 1 << c.mesh.dim) * mean
+        highest = vmax(0.85 * highest, 0.4 * highest + ratio(0.6, 1 << c.mesh.dim) * mean)
     highest = vmax(highest, 0.47 * convective)
     most_width[0], most_height[0] = vmax(most_width[0], widest), vmax(most_height[0], highest)
     for i in range(LANES):

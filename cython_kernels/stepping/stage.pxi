@@ -21,14 +21,25 @@ cdef struct Stage:
     const Multirate* multirate  # or NULL
 
 
-cdef void add_production(Context* c, int b, const Element* e) noexcept nogil:
-    """Add ⟨w, W J f⟩ to the step's estimate."""
+cdef void finish_rates(Context* c, int b, const Element* e) noexcept nogil:
+    """Take ⟨w, W J f⟩, and turn the gains into f = dq/dt, which is zero in lanes that are idle."""
+    cdef const Block* block = c.mesh.block + b
+    cdef Gain* gain = c.scratch.gain
+    cdef mask wanted = real_cells(c, b) & evaluated_cells(c, b)
     cdef vec production = splat(0), magnitude = splat(0), mass, x, y, z, energy
+    cdef bint weighted = c.weight != 0
     cdef EntropyVariables w
     cdef Flux f
     cdef int i
+    if not every(wanted):
+        for i in range(e.nodes):
+            gain[i].flux = where(wanted, gain[i].flux, zero_flux())
     for i in range(e.nodes):
-        w, f = entropy_variables(&c.physics.gas, c.scratch.nodes + i), c.scratch.gain[i].flux
+        f = gain[i].flux
+        gain[i].flux = times(splat(1) / node_mass(c, block, e, i), f)
+        if not weighted:
+            continue
+        w = entropy_variables(&c.physics.gas, c.scratch.nodes + i)
         mass, energy = w.mass * f.mass, w.energy * f.energy
         x, y = w.momentum.x * f.momentum.x, w.momentum.y * f.momentum.y
         z = w.momentum.z * f.momentum.z
@@ -38,21 +49,6 @@ cdef void add_production(Context* c, int b, const Element* e) noexcept nogil:
     add(&c.findings.balance.magnitude, vabs(splat(c.weight)) * magnitude)
     if c.findings.cell_estimate != NULL:
         c.findings.cell_estimate[b] += c.weight * production
-
-
-cdef void finish_rates(Context* c, int b, const Element* e) noexcept nogil:
-    """Turn the gains into f = dq/dt, which is zero in spare lanes and in cells that skip."""
-    cdef const Block* block = c.mesh.block + b
-    cdef Gain* gain = c.scratch.gain
-    cdef mask wanted = real_cells(c, b) & evaluated_cells(c, b)
-    cdef int i
-    if not every(wanted):
-        for i in range(e.nodes):
-            gain[i].flux = where(wanted, gain[i].flux, zero_flux())
-    if c.weight != 0:
-        add_production(c, b, e)
-    for i in range(e.nodes):
-        gain[i].flux = times(splat(1) / node_mass(c, block, e, i), gain[i].flux)
 
 
 cdef inline void combine(const Update* update, const vec* f, long first, long count,
@@ -79,6 +75,8 @@ cdef void apply_update(const Update* update, const vec* f, long first, long coun
         combine(update, f, first, count, 1)
     elif update.terms == 2:
         combine(update, f, first, count, 2)
+    elif update.terms == 3:
+        combine(update, f, first, count, 3)
     else:
         combine(update, f, first, count, update.terms)
 
