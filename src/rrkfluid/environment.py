@@ -104,7 +104,9 @@ def start(
 
     import petsc4py
 
-    petsc4py.init(["rrkfluid", *(petsc_arguments(comm) if petsc_arguments else ())])
+    arguments = petsc_arguments(comm) if petsc_arguments else ()
+    if not has_started():  # each call would add a collective of all ranks at exit
+        petsc4py.init(["rrkfluid", *arguments])
     return comm
 
 
