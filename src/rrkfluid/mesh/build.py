@@ -15,12 +15,12 @@ from rrkfluid.errors import InputError
 from rrkfluid.mesh import reference
 from rrkfluid.mesh.boundaries import name_boundaries
 from rrkfluid.mesh.curve import curve_places
-from rrkfluid.mesh.degrees import Degrees, choose_degrees, draw, imbalance, region_degrees
+from rrkfluid.mesh.degrees import Degrees, choose_degrees, draw, region_degrees
 from rrkfluid.mesh.faces import Faces, connect
 from rrkfluid.mesh.gmsh_file import GmshFile
 from rrkfluid.mesh.mesh import Mesh
-from rrkfluid.mesh.migration import redistribute, repartition
-from rrkfluid.mesh.partition import TOLERATED_IMBALANCE, check_partitioner, first_partition
+from rrkfluid.mesh.migration import rebalance, redistribute
+from rrkfluid.mesh.partition import check_partitioner, first_partition
 from rrkfluid.mesh.periodic import join_periodic, round_coordinates
 from rrkfluid.mesh.plex import create_plex
 from rrkfluid.mesh.refinement import refine_once
@@ -126,8 +126,8 @@ def build_mesh(
         for _ in range(refine):
             mesh = _succeed(mesh, refine_once(mesh, quantum))
         mesh.degree = choose_degrees(mesh, degrees)
-        if refine and partitioner in (None, "shell") and imbalance(mesh) > TOLERATED_IMBALANCE:
-            mesh = _succeed(mesh, repartition(mesh).mesh)
+        if refine and partitioner in (None, "shell") and (move := rebalance(mesh, multirate=False)):
+            mesh = _succeed(mesh, move.mesh)
     except InputError:
         mesh.destroy()
         raise

@@ -96,11 +96,13 @@ class FlowSystem:
     def _in_vain(self) -> bool:
         """Count the next stage, and say whether an earlier one is known to have failed."""
         self._stages += 1
-        if self.wary and self._stages > 1:
-            self._skipped += self._skipped > 0 or self.comm.allreduce(
-                self._kernels.evaluation_failed(), MPI.LOR
-            )
+        asks = self.wary and self._stages > 1
+        if self._skipped or (asks and self._any_rank_failed()):
+            self._skipped += 1
         return self._skipped > 0
+
+    def _any_rank_failed(self) -> bool:
+        return bool(self.comm.allreduce(self._kernels.evaluation_failed(), MPI.LOR))
 
     def fraction_evaluated(self) -> float:
         return 1 - self._skipped / self._stages
