@@ -34,8 +34,7 @@ cdef struct Side:
     int has_target      # whether `target` has a lane that waits for this side's fluxes
     int normal          # first of the side's normals
     int record          # first of the side's records of viscous flux
-    int whole           # whether it meets one block of this rank, lane to lane. Its records, which
-                        # no other reads, are then node data
+    int whole           # whether it meets one local block lane to lane, and has records by node
     int takes_lifts     # whether batches leave it lifts, as curved mortars must, and not just jumps
     int curved_mortar   # whether a lane meets a curved cell of another degree, being curved itself
     int level           # the lowest `level` of the blocks that leave it their fluxes
