@@ -126,11 +126,12 @@ cdef class Binding:
         scratch.stress = <Stress*>self.allocate(nodes * sizeof(Stress))
         scratch.gradient = <VelocityGradient*>self.allocate(nodes * sizeof(VelocityGradient))
         scratch.modes = <vec*>self.allocate(2 * nodes * sizeof(vec))
+        scratch.dissipated = <vec*>self.allocate(nodes * sizeof(vec))
         scratch.compression = <Compression*>self.allocate(nodes * sizeof(Compression))
         scratch.faces = <FaceScratch*>self.allocate(2 * sizeof(FaceScratch))
         scratch.halfway = <vec*>self.allocate(MAX_FACE * sizeof(Interpolated))
 
-    def bind_element(self, int points, *, derivative, weak_even, weak_odd, skew, modal,
+    def bind_element(self, int points, *, side_nodes, derivative, weak_even, weak_odd, skew, modal,
                      face_weights, weights, pressure_weights, gap_weights, double threshold):
         cdef Element* e = self.c.mesh.elements + points
         e.points = points
@@ -139,6 +140,7 @@ cdef class Binding:
         e.face_nodes = e.count_a * e.count_b
         e.nodes = points * e.face_nodes
         e.steps[0], e.steps[1], e.steps[2] = 1, points, points * points
+        e.side_nodes = <int*>self.keep(side_nodes)
         e.derivative, e.skew = <real*>self.keep(derivative), <real*>self.keep(skew)
         e.weak_even, e.weak_odd = <real*>self.keep(weak_even), <real*>self.keep(weak_odd)
         e.face_weights, e.weights = <real*>self.keep(face_weights), <real*>self.keep(weights)

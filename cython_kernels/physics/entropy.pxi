@@ -10,16 +10,9 @@ cdef struct Remainder:
     mask physical
     mask limited
 
-cdef vec PHI_SERIES[PHI_TERMS]
-
-
-cdef void prepare_phi() noexcept nogil:
-    cdef int i
-    for i in range(PHI_TERMS):
-        PHI_SERIES[i] = splat(ratio(1 - 2 * (i & 1), i + 2))
-
-
-prepare_phi()
+cdef vec PHI_SERIES[PHI_TERMS]      # of φ(x)/x²
+for _term in range(PHI_TERMS):
+    PHI_SERIES[_term] = splat(ratio(1 - 2 * (_term & 1), _term + 2))
 
 
 cdef inline vec phi(vec x) noexcept nogil:

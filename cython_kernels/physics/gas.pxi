@@ -24,15 +24,8 @@ cdef struct Node:
     vec internal_energy     # of a unit of mass
 
 cdef vec ATANH_SERIES[NEAR_TERMS]   # of 2 atanh(f)/f, in f²
-
-
-cdef void prepare_atanh() noexcept nogil:
-    cdef int i
-    for i in range(NEAR_TERMS):
-        ATANH_SERIES[i] = splat(ratio(2, 2 * i + 1))
-
-
-prepare_atanh()
+for _term in range(NEAR_TERMS):
+    ATANH_SERIES[_term] = splat(ratio(2, 2 * _term + 1))
 
 
 cdef void set_gas(Gas* gas, real kappa, real gas_constant, real viscosity, real prandtl,

@@ -2,9 +2,7 @@
 
 # The rows of a rotation R.
 cdef struct Rotation:
-    Vector x
-    Vector y
-    Vector z
+    Vector x, y, z
 
 
 cdef inline Vector turned(const Rotation* r, Vector v) noexcept nogil:

@@ -2,25 +2,16 @@
 
 # The viscous flux F in all directions: the stress τ, and the flux of energy τu + k∇T.
 cdef struct Stress:
-    vec xx
-    vec yy
-    vec zz
-    vec xy
-    vec xz
-    vec yz
+    vec xx, yy, zz, xy, xz, yz
     Vector energy
 
 # θ, by the direction of the derivative.
 cdef struct Gradient:
-    ViscousVariables x
-    ViscousVariables y
-    ViscousVariables z
+    ViscousVariables x, y, z
 
 # The gradient of each component of the velocity.
 cdef struct VelocityGradient:
-    Vector u
-    Vector v
-    Vector w
+    Vector u, v, w
 
 
 cdef void set_sutherland(Gas* gas, real temperature, real constant) noexcept nogil:

@@ -85,6 +85,7 @@ cdef struct Scratch:
     ViscousVariables* jumps     # of w, side after side
     Stress* stress
     VelocityGradient* gradient
+    vec* dissipated             # θ·F
     vec* modes                  # two numbers for each node
     Compression* compression
     FaceScratch* faces          # two

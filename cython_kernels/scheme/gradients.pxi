@@ -6,10 +6,10 @@ cdef void side_jumps(Context* c, const Block* block, const Element* e, int s,
     cdef ViscousVariables* jumps = c.scratch.jumps + s * e.face_nodes
     cdef const Side* side = block.sides + s
     cdef const Normal* n = c.mesh.normals + side.normal
-    cdef Trace t = side_trace(e, s)
+    cdef const int* index = nodes_on(e, s)
     cdef real lift = 0.5 * ratio(e.face_weights[0], e.weights[0])
     cdef ViscousVariables jump
-    cdef long a, b, m = 0
+    cdef long m
     if side.mode == FROM_BATCH:
         for m in range(e.face_nodes):
             move_side_record(c.exchange.buffer, side.slot * LANES, e, m, VISCOUS_EQUATIONS, &jump,
@@ -17,12 +17,8 @@ cdef void side_jumps(Context* c, const Block* block, const Element* e, int s,
             jumps[m] = times(lift * n[block.curved * m].area, jump)
         return
     gather_viscous_variables(c, &side.across, e, jumps)
-    for b in range(e.count_b):
-        for a in range(e.count_a):
-            jumps[m] = times(lift * n.area,
-                             minus(jumps[m], w[t.node + a * t.step_a + b * t.step_b]))
-            n += block.curved
-            m += 1
+    for m in range(e.face_nodes):
+        jumps[m] = times(lift * n[block.curved * m].area, minus(jumps[m], w[index[m]]))
 
 
 cdef inline Gradient add_direction(const Context* c, const Block* block, const Element* e,
@@ -110,10 +106,10 @@ cdef inline vec node_gradients(Context* c, const Block* block, long n, int dim, 
                 else:
                     stress[node] = molecular_stress(&c.physics.gas, w[node], theta, scale, &local)
                 dissipated += e.weights[node] * local
-                c.scratch.modes[node] = local
+                c.scratch.dissipated[node] = local
                 node += 1
     if c.physics.positivity and gradient == NULL:
-        return limit_stresses(c, block, stress, c.scratch.modes)
+        return limit_stresses(c, block, stress, c.scratch.dissipated)
     return dissipated
 
 

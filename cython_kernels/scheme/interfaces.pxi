@@ -74,15 +74,10 @@ cdef void compute_side(Context* c, int b, const Element* e, int s,
     cdef const Block* block = c.mesh.block + b
     cdef const Side* side = block.sides + s
     cdef const FaceScales* scales = c.mesh.side_scales + 6 * b + s
-    cdef Trace t = side_trace(e, s)
     cdef Interface face
     cdef ViscousFlux own, both
-    cdef int index[MAX_FACE]
     cdef long i, j, m
-    for j in range(e.count_b):
-        for i in range(e.count_a):
-            index[j * e.count_a + i] = t.node + i * t.step_a + j * t.step_b
-    face.element, face.inner, face.index = e, c.scratch.nodes, index
+    face.element, face.inner, face.index = e, c.scratch.nodes, nodes_on(e, s)
     face.normals, face.curved, face.sigma = c.mesh.normals + side.normal, block.curved, scales.sigma
     gather_nodes(c, &side.across, e, outer.nodes)
     add_weighted(c, &c.findings.balance.interface_dissipation,
@@ -106,20 +101,16 @@ cdef void compute_side(Context* c, int b, const Element* e, int s,
 
 cdef inline void add_side(Context* c, const Side* side, const Element* e, int s, int mode,
                           const Flux* outward) noexcept nogil:
-    cdef Trace t = side_trace(e, s)
+    cdef const int* index = nodes_on(e, s)
     cdef Gain* gain
     cdef Flux term
-    cdef long a, b, m = 0
-    for b in range(e.count_b):
-        gain = c.scratch.gain + t.node + b * t.step_b
-        for a in range(e.count_a):
-            if mode == COMPUTED:
-                gain.flux = minus(gain.flux, outward[m])
-            elif mode == FROM_NEIGHBOURS:
-                gain.flux = plus(gain.flux, (<Flux*>c.exchange.buffer)[side.slot + m])
-            else:
-                move_side_record(c.exchange.buffer, side.slot * LANES, e, m, EQUATIONS, &term,
-                                 False)
-                gain.flux = plus(gain.flux, term)
-            gain += t.step_a
-            m += 1
+    cdef long m
+    for m in range(e.face_nodes):
+        gain = c.scratch.gain + index[m]
+        if mode == COMPUTED:
+            gain.flux = minus(gain.flux, outward[m])
+        elif mode == FROM_NEIGHBOURS:
+            gain.flux = plus(gain.flux, (<Flux*>c.exchange.buffer)[side.slot + m])
+        else:
+            move_side_record(c.exchange.buffer, side.slot * LANES, e, m, EQUATIONS, &term, False)
+            gain.flux = plus(gain.flux, term)

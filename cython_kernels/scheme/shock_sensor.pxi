@@ -20,19 +20,18 @@ cdef vec modal_decay(Context* c, const Element* e) noexcept nogil:
     cdef vec* modes = c.scratch.modes + e.nodes
     cdef vec shells[MAX_POINTS]
     cdef vec total
-    cdef long n = e.points, direction, step, line, offset, first, i, j, k, m
+    cdef long n = e.points, direction, step, line, first, i, j, k, m
     for i in range(e.nodes):
         values[i] = c.scratch.nodes[i].density * c.scratch.nodes[i].pressure
     for direction in range(c.mesh.dim):
         step = e.steps[direction]
-        for line in range(e.nodes // (n * step)):
-            for offset in range(step):
-                first = line * n * step + offset
-                for i in range(n):
-                    total = splat(0)
-                    for m in range(n):
-                        total += e.modal[i * n + m] * values[first + m * step]
-                    modes[first + i * step] = total
+        for line in range(e.face_nodes):
+            first = nodes_on(e, 2 * direction)[line]
+            for i in range(n):
+                total = splat(0)
+                for m in range(n):
+                    total += e.modal[i * n + m] * values[first + m * step]
+                modes[first + i * step] = total
         values, modes = modes, values
     for i in range(n):
         shells[i] = splat(0)
@@ -49,24 +48,26 @@ cdef vec modal_decay(Context* c, const Element* e) noexcept nogil:
     return vmax(shells[n - 1] / (total + shells[n - 1]), 0.0625 * shells[n - 2] / total)
 
 
+cdef inline Vector velocity_slope(const Element* e, const Node* node, long direction,
+                                  long place) noexcept nogil:
+    """∂u/∂ξ at a node of a block, given its place on its line in that direction."""
+    cdef Vector slope = zero_vector()
+    cdef long k
+    for k in range(e.points):
+        slope = axpy(splat(e.derivative[place * e.points + k]),
+                     minus(node[(k - place) * e.steps[direction]].velocity, node.velocity), slope)
+    return slope
+
+
 cdef void differentiate_velocity(Context* c, const Element* e) noexcept nogil:
     """Set the slopes of the compressions in the scratch."""
-    cdef const Node* line
-    cdef Trace lines
-    cdef Vector slope
-    cdef long n = e.points, direction, step, first, a, b, i, k
+    cdef long direction, line, node, i
     for direction in range(c.mesh.dim):
-        lines, step = side_trace(e, 2 * direction), e.steps[direction]
-        for b in range(e.count_b):
-            for a in range(e.count_a):
-                first = a * lines.step_a + b * lines.step_b
-                line = c.scratch.nodes + first
-                for i in range(n):
-                    slope = zero_vector()
-                    for k in range(n):
-                        slope = axpy(splat(e.derivative[i * n + k]),
-                                     minus(line[k * step].velocity, line[i * step].velocity), slope)
-                    c.scratch.compression[first + i * step].slopes[direction] = slope
+        for line in range(e.face_nodes):
+            for i in range(e.points):
+                node = nodes_on(e, 2 * direction)[line] + i * e.steps[direction]
+                c.scratch.compression[node].slopes[direction] = velocity_slope(
+                    e, c.scratch.nodes + node, direction, i)
 
 
 cdef vec measure_compression(Context* c, const Block* block, const Element* e,

@@ -51,14 +51,10 @@ cdef vec line_viscosity(Context* c, const Block* block, const Element* e, const 
 cdef vec shock_viscosity(Context* c, const Block* block, const Element* e,
                          const Sensor* sensor) noexcept nogil:
     """Add the terms of every line, and return the entropy that they take."""
-    cdef Trace lines
     cdef vec dissipated = splat(0)
-    cdef long direction, a, b
+    cdef long direction, line
     for direction in range(c.mesh.dim):
-        lines = side_trace(e, 2 * direction)
-        for b in range(e.count_b):
-            for a in range(e.count_a):
-                dissipated += line_viscosity(c, block, e, sensor, direction,
-                                             a * lines.step_a + b * lines.step_b,
-                                             e.face_weights[b * e.count_a + a])
+        for line in range(e.face_nodes):
+            dissipated += line_viscosity(c, block, e, sensor, direction,
+                                         nodes_on(e, 2 * direction)[line], e.face_weights[line])
     return dissipated

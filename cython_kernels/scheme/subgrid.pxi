@@ -36,17 +36,14 @@ cdef vec set_modelled_stress(const Context* c, const Block* block, long node, co
 cdef vec eddy_diffusivity(const Context* c, const Block* block, long i) noexcept nogil:
     """The model's part in the step's limit at a node of the scratch, from its own cell alone."""
     cdef const Element* e = element_of(c, block)
-    cdef const Node* nodes = c.scratch.nodes
-    cdef long metric = block.metric + block.curved * i, direction, position, m
+    cdef long metric = block.metric + block.curved * i, direction
     cdef vec scale = splat(1) / c.mesh.jacobian[metric]
     cdef Vector slope, a
     cdef VelocityGradient g
     g.u = g.v = g.w = zero_vector()
     for direction in range(c.mesh.dim):
-        position, slope = i // e.steps[direction] % e.points, zero_vector()
-        for m in range(e.points):
-            slope = axpy(splat(e.derivative[position * e.points + m]),
-                         nodes[i + (m - position) * e.steps[direction]].velocity, slope)
+        slope = velocity_slope(e, c.scratch.nodes + i, direction,
+                               i // e.steps[direction] % e.points)
         a = times(scale, c.mesh.metrics[3 * metric + direction])
         g.u, g.v, g.w = axpy(slope.x, a, g.u), axpy(slope.y, a, g.v), axpy(slope.z, a, g.w)
     return c.physics.gas.eddy_diffusion * eddy_viscosity(c, block, splat(1), &g)

@@ -103,6 +103,7 @@ cdef struct Element:
     int face_nodes
     int nodes
     int steps[3]
+    const int* side_nodes       # side after side, in the order of each face
     const real* derivative      # D
     const real* weak_even       # Qᵀ on the sums of nodes m and p − m, for the first half of rows
     const real* weak_odd        # and on their differences
@@ -138,12 +139,6 @@ cdef struct Mesh:
     const vec* squared_mixing_lengths   # of the subgrid model, for each block
 
 
-cdef inline Trace side_trace(const Element* e, int side) noexcept nogil:
-    """A side's nodes within its own block."""
-    cdef int direction = side >> 1
-    cdef Trace t
-    t.node = (side & 1) * (e.points - 1) * e.steps[direction]
-    t.lane = 0
-    t.step_a = e.steps[1 if direction == 0 else 0]
-    t.step_b = e.steps[1 if direction == 2 else 2]
-    return t
+cdef inline const int* nodes_on(const Element* e, long side) noexcept nogil:
+    """A side's nodes within their block. The lines along direction l start at those of side 2l."""
+    return e.side_nodes + side * e.face_nodes

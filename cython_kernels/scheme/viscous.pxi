@@ -13,37 +13,34 @@ cdef inline void divergence_lines(Context* c, const Block* block, long n,
     cdef ViscousFlux even[MAX_POINTS]
     cdef ViscousFlux odd[MAX_POINTS]
     cdef ViscousFlux near, far, from_even, from_odd
-    cdef Trace lines
     cdef vec weight
-    cdef long half = (n + 1) // 2, direction, step, metric_step, a, b, first, i, m
+    cdef long half = (n + 1) // 2, direction, step, metric_step, line, first, i, m
     for i in range(e.nodes):
         c.exchange.viscous_gain[block.node + i] = viscous_flux(zero_vector(), splat(0))
     for direction in range(c.mesh.dim):
-        lines = side_trace(e, 2 * direction)
         step = e.steps[direction]
         metric_step = 3 * block.curved * step
-        for b in range(e.count_b):
-            for a in range(e.count_a):
-                first = a * lines.step_a + b * lines.step_b
-                fetch_pieces(c)
-                metric = c.mesh.metrics + 3 * (block.metric + block.curved * first) + direction
-                gain = c.exchange.viscous_gain + block.node + first
-                weight = splat(-e.face_weights[b * e.count_a + a])
-                for m in range(half):
-                    i = n - 1 - m
-                    near = flux_through(stress + first + m * step, metric[m * metric_step])
-                    far = flux_through(stress + first + i * step, metric[i * metric_step])
-                    even[m], odd[m] = plus(near, far), minus(near, far)
-                for i in range(half):
-                    from_even = times(splat(e.weak_even[i * half]), even[0])
-                    from_odd = times(splat(e.weak_odd[i * half]), odd[0])
-                    for m in range(1, half):
-                        from_even = axpy(splat(e.weak_even[i * half + m]), even[m], from_even)
-                        from_odd = axpy(splat(e.weak_odd[i * half + m]), odd[m], from_odd)
-                    m = n - 1 - i
-                    gain[i * step] = axpy(weight, plus(from_odd, from_even), gain[i * step])
-                    if m != i:
-                        gain[m * step] = axpy(weight, minus(from_odd, from_even), gain[m * step])
+        for line in range(e.face_nodes):
+            first = nodes_on(e, 2 * direction)[line]
+            fetch_pieces(c)
+            metric = c.mesh.metrics + 3 * (block.metric + block.curved * first) + direction
+            gain = c.exchange.viscous_gain + block.node + first
+            weight = splat(-e.face_weights[line])
+            for m in range(half):
+                i = n - 1 - m
+                near = flux_through(stress + first + m * step, metric[m * metric_step])
+                far = flux_through(stress + first + i * step, metric[i * metric_step])
+                even[m], odd[m] = plus(near, far), minus(near, far)
+            for i in range(half):
+                from_even = times(splat(e.weak_even[i * half]), even[0])
+                from_odd = times(splat(e.weak_odd[i * half]), odd[0])
+                for m in range(1, half):
+                    from_even = axpy(splat(e.weak_even[i * half + m]), even[m], from_even)
+                    from_odd = axpy(splat(e.weak_odd[i * half + m]), odd[m], from_odd)
+                m = n - 1 - i
+                gain[i * step] = axpy(weight, plus(from_odd, from_even), gain[i * step])
+                if m != i:
+                    gain[m * step] = axpy(weight, minus(from_odd, from_even), gain[m * step])
 
 
 cdef void publish_side(Context* c, const Block* block, const Element* e, int s,
@@ -51,24 +48,19 @@ cdef void publish_side(Context* c, const Block* block, const Element* e, int s,
     """Store what the faces of a side need of F."""
     cdef const Side* side = block.sides + s
     cdef const Normal* n = c.mesh.normals + side.normal
-    cdef Trace t = side_trace(e, s)
-    cdef Stress* node
+    cdef const int* index = nodes_on(e, s)
     cdef ViscousFlux outward
-    cdef long a, b, m = 0
-    for b in range(e.count_b):
-        for a in range(e.count_a):
-            node = stress + t.node + a * t.step_a + b * t.step_b
-            outward = flux_through(node, n.unit)
-            if side.whole:
-                fluxes_of(c, side)[m] = outward
-            else:
-                move_side_record(c.exchange.fluxes, side.record, e, m, VISCOUS_EQUATIONS, &outward,
-                                 True)
-            if side.curved_mortar:
-                move_side_record(c.exchange.stresses, side.record, e, m,
-                                 sizeof(Stress) // sizeof(vec), node, True)
-            n += block.curved
-            m += 1
+    cdef long m
+    for m in range(e.face_nodes):
+        outward = flux_through(stress + index[m], n[block.curved * m].unit)
+        if side.whole:
+            fluxes_of(c, side)[m] = outward
+        else:
+            move_side_record(c.exchange.fluxes, side.record, e, m, VISCOUS_EQUATIONS, &outward,
+                             True)
+        if side.curved_mortar:
+            move_side_record(c.exchange.stresses, side.record, e, m, sizeof(Stress) // sizeof(vec),
+                             stress + index[m], True)
 
 
 cdef inline vec viscous_volume(Context* c, const Block* block, long n, int dim) noexcept nogil:

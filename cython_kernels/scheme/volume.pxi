@@ -109,15 +109,14 @@ cdef inline void difference_lines(Context* c, const Block* block, long n, vec fr
     cdef const Vector* metric
     cdef const Node* nodes
     cdef Gain* gain
-    cdef Trace lines
     cdef vec scale
     cdef long row, direction, step, a, b, first
     for row in range(c.mesh.dim * e.count_b):
         # Both directions of a plane are done while it is in cache.
         direction, b = (row % 2, row // 2) if row < 2 * e.count_b else (2, row - 2 * e.count_b)
-        lines, step = side_trace(e, 2 * direction), e.steps[direction]
+        step = e.steps[direction]
         for a in range(e.count_a):
-            first = a * lines.step_a + b * lines.step_b
+            first = nodes_on(e, 2 * direction)[b * e.count_a + a]
             nodes, gain = c.scratch.nodes + first, c.scratch.gain + first
             metric = c.mesh.metrics + 3 * (block.metric + curved * first) + direction
             fetch_for_line(c, block, e, direction, a, b)

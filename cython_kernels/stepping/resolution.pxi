@@ -5,24 +5,21 @@ cdef vec highest_modes(const Context* c, const Element* e) noexcept nogil:
     cdef const real* row = e.modal + (e.points - 1) * e.points
     cdef const Node* line
     cdef const Node* node
-    cdef Trace lines
     cdef Vector velocity
     cdef vec density, beta, total = splat(0)
-    cdef long direction, a, b, m
+    cdef long direction, i, m
     for direction in range(c.mesh.dim):
-        lines = side_trace(e, 2 * direction)
-        for b in range(e.count_b):
-            for a in range(e.count_a):
-                line = c.scratch.nodes + a * lines.step_a + b * lines.step_b
-                density, beta, velocity = splat(0), splat(0), zero_vector()
-                for m in range(e.points):
-                    node = line + m * e.steps[direction]
-                    density += row[m] * node.log_density
-                    beta += row[m] * node.log_beta
-                    velocity = axpy(splat(row[m]), node.velocity, velocity)
-                total += e.face_weights[b * e.count_a + a] * line.density * (
-                    density * density + c.physics.gas.inverse_kappa_less_one * beta * beta
-                    + line.beta * dot(velocity, velocity))
+        for i in range(e.face_nodes):
+            line = c.scratch.nodes + nodes_on(e, 2 * direction)[i]
+            density, beta, velocity = splat(0), splat(0), zero_vector()
+            for m in range(e.points):
+                node = line + m * e.steps[direction]
+                density += row[m] * node.log_density
+                beta += row[m] * node.log_beta
+                velocity = axpy(splat(row[m]), node.velocity, velocity)
+            total += e.face_weights[i] * line.density * (
+                density * density + c.physics.gas.inverse_kappa_less_one * beta * beta
+                + line.beta * dot(velocity, velocity))
     return ratio(1, 1 << c.mesh.dim) * total
 
 

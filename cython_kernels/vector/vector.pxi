@@ -2,7 +2,8 @@
 #
 # Cython takes `vec` for a double, so that it writes plain C arithmetic. Start a numerator with a
 # `vec`, as in splat(1)/x, or Cython casts it to a scalar. Constants that a double does not hold
-# exactly come from `ratio`, so that they are right in quadruple precision too.
+# exactly come from `ratio`, so that they are right in quadruple precision too. Structs of them
+# are made by functions such as `vector`: a literal would have Cython convert a `vec` to a float.
 
 cdef extern from "vector/vec.h" nogil:
     ctypedef double real
@@ -35,9 +36,7 @@ cdef extern from "vector/vec.h" nogil:
 
 # A vector in space.
 cdef struct Vector:
-    vec x
-    vec y
-    vec z
+    vec x, y, z
 
 # A sum that carries what rounding has lost, after Kahan.
 cdef struct Sum:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrkfluid.basis import element
+from rrkfluid.mesh.reference import side_nodes
 from rrkfluid.precision import Precision
 
 
@@ -28,6 +29,7 @@ def element_matrices(degree: int, dim: int, precision: Precision) -> dict[str, A
         "gap_weights": (2 / (degree * np.diff(line.nodes))) ** 0.8 * (degree / 3) ** -0.2,
     }
     packed = {name: precision.pack(values) for name, values in arrays.items()}
+    packed["side_nodes"] = side_nodes(dim, degree + 1).astype(np.intc)
     # Hennemann, Rueda-Ramírez, Hindenlang and Gassner, J. Comput. Phys. 426 (2021).
     return {**packed, "threshold": 0.5 * 10 ** (-1.8 * (degree + 1) ** 0.25)}
 
