@@ -69,6 +69,17 @@ def pytest_configure(config):
         reporter._tw._file = open(os.devnull, "w")  # noqa: SIM115 (rank 0 reports for all)
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Keep from the workers what MPI_Init has added to the environment, or their mpirun fails.
+
+    A folder's conftest.py starts MPI in their parent, if the command line names that folder.
+    """
+    for entry in subprocess.check_output(["env", "-0"]).split(b"\0"):
+        if (name := entry.partition(b"=")[0]) and name not in os.environb:
+            os.unsetenv(name)
+
+
 @pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_runtest_makereport(item):
     """Give all ranks the same outcome. End the job if a failure has left some in a collective."""
