@@ -34,7 +34,7 @@ cdef dict node_layouts():
             "sigma": <size_t>&scales.sigma,
             "fraction": <size_t>&scales.fraction}),
         "boundary_flux": layout_of(sizeof(BoundaryFlux), {
-            "inner": <size_t>&node.inner,
+            "state": <size_t>&node.inner,
             "normal": <size_t>&node.normal.unit,
             "area": <size_t>&node.normal.area,
             "inviscid": <size_t>&node.inviscid,

@@ -1,7 +1,6 @@
 """The flow solver for scripts and notebooks."""
 
 import atexit
-import csv
 import os
 import weakref
 from collections.abc import Sequence
@@ -9,7 +8,6 @@ from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from rrkfluid import environment
@@ -137,15 +135,11 @@ class Simulation:
         """Return the columns of history.csv."""
         from rrkfluid.parallel import on_root
         from rrkfluid.results.files import HISTORY
-
-        def read() -> dict[str, NDArray]:
-            with open(self.folder / HISTORY, newline="") as file:
-                names, *rows = csv.reader(file)
-            return dict(zip(names, np.array(rows, float).T, strict=True))
+        from rrkfluid.results.reading import read_numbers
 
         if not self._run.started:
             raise InputError("There is no history before the first call of run().")
-        return on_root(self._comm, read)
+        return on_root(self._comm, lambda: read_numbers(self.folder / HISTORY))
 
     def close(self) -> None:
         """Free the memory, and let go of the results folder."""

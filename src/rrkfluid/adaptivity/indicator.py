@@ -6,15 +6,13 @@ degree everywhere, so the tolerance is a share of the e that the worst cell has 
 It therefore follows the flow and the mesh, and needs no tuning.
 """
 
-from functools import cache
-
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from rrkfluid.basis import element
-from rrkfluid.mesh import MAX_DEGREE, Mesh
+from rrkfluid.basis import along_all, element
+from rrkfluid.mesh import MAX_DEGREE
 from rrkfluid.space import Space
 
 #: The tolerance, as a share of the worst cell's estimate at the highest degree.
@@ -25,20 +23,10 @@ _GAIN = 4.0
 _NOISE = 1e-13
 
 
-@cache
-def _to_modes(degree: int) -> NDArray:
-    """Return the matrix from nodal values to the coefficients of orthonormal Legendre modes."""
-    values = np.polynomial.legendre.legvander(element(degree).nodes, degree)
-    return np.linalg.inv(values * np.sqrt(2 * np.arange(degree + 1) + 1))
-
-
 def tails(q: NDArray, dim: int) -> NDArray:
     """Return e(0 … p), shaped (cells, p + 1), of conserved variables (cells, k, j, i, 5)."""
     degree = q.shape[3] - 1
-    modes = np.moveaxis(q, -1, 1)
-    for _ in range(dim):  # each pass transforms the last axis, and makes it the first of the three
-        modes = np.moveaxis(np.tensordot(modes, _to_modes(degree), (-1, 1)), -1, 2)
-    modes = modes.reshape(len(q), 5, -1)
+    modes = along_all(element(degree).modal, q, dim).reshape(len(q), -1, 5).swapaxes(1, 2)
     density, energy = modes[:, 0, 0], modes[:, 4, 0]
     scales = np.stack([density**2, *[density * energy] * 3, energy**2], axis=1)
     squares = np.einsum("cvm,cv->cm", modes * modes, 1 / scales)
@@ -62,11 +50,3 @@ def wanted_degrees(
     # A cell comes down only with room to spare, or it would go up again at the next look.
     margin = np.where(np.arange(MAX_DEGREE + 1) < mesh.degree[:, None], _GAIN, 1)
     return np.clip((margin * estimates > tolerance).sum(axis=1), low, high).astype(np.int32)
-
-
-def spread(mesh: Mesh, degrees: NDArray[np.int32], layers: int) -> NDArray[np.int32]:
-    """Give each cell the highest degree within so many steps across faces. Collective."""
-    for _ in range(layers):
-        across = mesh.exchange(np.repeat(degrees[:, None], 2 * mesh.dim, axis=1))
-        degrees = np.maximum(degrees, across.max(axis=1))
-    return degrees

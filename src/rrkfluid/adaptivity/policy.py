@@ -7,8 +7,9 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from rrkfluid.adaptivity.indicator import spread, wanted_degrees
+from rrkfluid.adaptivity.indicator import wanted_degrees
 from rrkfluid.mesh import Mesh
+from rrkfluid.mesh.degrees import highest_around
 from rrkfluid.space import Space
 
 #: A face between unequal degrees can cost an order of accuracy, and the flow moves on between two
@@ -32,8 +33,8 @@ class Adaptivity:
         """Return the degrees to change to, or None to go on as before. Collective."""
         mesh = space.mesh
         wanted = wanted_degrees(space, u, self.low, self.high, self.tolerance)
-        needed = spread(mesh, wanted, _LEAST_BUFFER)
-        degrees = spread(mesh, needed, _BUFFER - _LEAST_BUFFER)
+        needed = highest_around(mesh, wanted, _LEAST_BUFFER)
+        degrees = highest_around(mesh, needed, _BUFFER - _LEAST_BUFFER)
         wrong = np.count_nonzero((mesh.degree < needed) | (mesh.degree > self.high))
         wrong, nodes = mesh.comm.allreduce(np.array([wrong, ((degrees + 1) ** mesh.dim).sum()]))
         return degrees if wrong or nodes < (1 - _SAVING) * space.nodes else None

@@ -3,10 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from rrkfluid.adaptivity.change import transfer
+from rrkfluid.adaptivity.change import carry, conserving
 from rrkfluid.adaptivity.policy import Adaptivity
 from rrkfluid.callbacks.callback import Callback
 from rrkfluid.callbacks.state import RunState
+from rrkfluid.mesh import with_degrees
+from rrkfluid.mesh.migration import balanced
 from rrkfluid.problem import memory
 from rrkfluid.problem.problem import Discretisation, Problem
 from rrkfluid.stepping import Driver
@@ -19,10 +21,18 @@ def adapted(problem: Problem, current: Discretisation) -> Discretisation | None:
         return None
     needed = problem.memory_needed(replace(space.mesh, degree=degrees))
     memory.require(problem.comm, needed, "the new degrees")
-    moved = transfer(space, u, degrees)
-    new = problem.discretise(moved.mesh)
-    moved.write(new.space, new.u)
+    new = problem.discretise(balanced(with_degrees(space.mesh, degrees), space.multirate))
+    carry(u, space, new.u, new.space, conserving)
     return new
+
+
+def go_on_with(new: Discretisation, run: RunState, driver: Driver) -> None:
+    """Put a discretisation, with its state, in the place of the run's present one."""
+    old = run.current
+    new.system.measure(run.time, new.u)
+    driver.replace(new.system, new.u)
+    run.replace(new)
+    old.destroy()
 
 
 class Adaptation(Callback):
@@ -38,11 +48,8 @@ class Adaptation(Callback):
         return run.step >= self._next_check and not (run.stopped_by or self._driver.finished())
 
     def call(self, run: RunState) -> None:
-        if new := adapted(self._problem, old := run.current):
-            new.system.measure(run.time, new.u)
-            self._driver.replace(new.system, new.u)
-            run.replace(new)
-            old.destroy()
+        if new := adapted(self._problem, run.current):
+            go_on_with(new, run, self._driver)
         stable, dt = run.current.system.stable_step(run.u), float(self._driver.wanted_step())
         self._next_check = run.step + self._policy.interval(run.space.mesh, stable, dt)
 

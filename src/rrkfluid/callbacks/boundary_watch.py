@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from rrkfluid.callbacks.callback import Callback
 from rrkfluid.callbacks.state import RunState
 from rrkfluid.errors import InputError
-from rrkfluid.mesh.names import option_for
+from rrkfluid.mesh.names import format_point, option_for
 from rrkfluid.parallel import together
 from rrkfluid.space.boundaries import BoundaryFluxes
-from rrkfluid.space.metrics import describe_point
 
 #: The fraction of a boundary's area from which a doubt is worth a warning. Next to no-slip walls
 #: more may be subsonic, in the feet of their boundary layers.
@@ -113,7 +112,7 @@ class BoundaryWatch(Callback):
                 "lower the back pressure.",
             )
             yield Doubt(
-                (mach < -0.98) & (nodes.given("mach")[:, 0].astype(float) <= 1),
+                (mach < -0.98) & (nodes.given("mach") <= 1),
                 "the inlet is choked",
                 "The gas enters at the speed of sound. For a supersonic stream give "
                 f"{option} farfield.",
@@ -128,7 +127,7 @@ class BoundaryWatch(Callback):
 
 def _cosines(run: RunState, name: str, fluxes: BoundaryFluxes) -> NDArray:
     """Return the cosine between an inflow's direction and the inward normal at each node."""
-    direction = run.space.boundary_nodes[name].given("direction", 3).astype(float)
+    direction = run.space.boundary_nodes[name].given("direction")
     along = -(direction * fluxes.normal.astype(float)).sum(axis=1)
     return np.asarray(along / np.linalg.norm(direction, axis=1))
 
@@ -142,9 +141,9 @@ def _require_inward(run: RunState, name: str, fluxes: BoundaryFluxes) -> None:
         at = outward.argmax()
         raise InputError(
             f"The inflow on the boundary '{name}' does not point into the gas: at "
-            f"{describe_point(nodes.points[at], dim)} its direction is "
-            f"{describe_point(nodes.given('direction', 3)[at].astype(float).round(6) + 0, dim)} "
-            f"and the inward normal {describe_point(0 - fluxes.normal[at].astype(float), dim)}. "
+            f"{format_point(nodes.points[at, :dim])} its direction is "
+            f"{format_point(nodes.given('direction')[at, :dim].round(6))} "
+            f"and the inward normal {format_point(-fluxes.normal[at, :dim])}. "
             "Set the direction by -free_stream_direction, -angle_of_attack or the case's `inflow`, "
             f"or give {option_for(name)} farfield."
         )

@@ -51,7 +51,7 @@ def _uniform_vectors(run: RunState) -> Iterator[tuple[str, NDArray]]:
             continue
         for datum in ("velocity", "direction"):
             if datum in nodes.data.places:
-                rows = np.unique(nodes.given(datum, 3).astype(float), axis=0)[:2]
+                rows = np.unique(nodes.given(datum), axis=0)[:2]
                 rows = np.unique(np.concatenate(run.comm.allgather(rows)), axis=0)
                 if len(rows) == 1:
                     yield f"The {datum} on the boundary '{name}'", rows[0]

@@ -19,7 +19,7 @@ from rrkfluid.mesh.degrees import Degrees, choose_degrees, draw, region_degrees
 from rrkfluid.mesh.faces import Faces, connect
 from rrkfluid.mesh.gmsh_file import GmshFile
 from rrkfluid.mesh.mesh import Mesh
-from rrkfluid.mesh.migration import rebalance, redistribute
+from rrkfluid.mesh.migration import balanced, redistribute, replaced
 from rrkfluid.mesh.partition import check_partitioner, first_partition
 from rrkfluid.mesh.periodic import join_periodic, round_coordinates
 from rrkfluid.mesh.plex import create_plex
@@ -117,17 +117,17 @@ def build_mesh(
     mesh.fingerprint += f"/{refine}"
     try:
         while refine and mesh.global_cells < _CELLS_TO_PARTITION * comm.size:
-            mesh, refine = _succeed(mesh, refine_once(mesh, quantum)), refine - 1
+            mesh, refine = replaced(mesh, refine_once(mesh, quantum)), refine - 1
         if comm.size > 1:
             weighted = replace(mesh, degree=choose_degrees(mesh, degrees))
             with parallel.together(comm):
                 ranks = first_partition(weighted, partitioner, comm.size)
-            mesh = _succeed(mesh, redistribute(mesh, ranks).mesh)
+            mesh = replaced(mesh, redistribute(mesh, ranks).mesh)
         for _ in range(refine):
-            mesh = _succeed(mesh, refine_once(mesh, quantum))
+            mesh = replaced(mesh, refine_once(mesh, quantum))
         mesh.degree = choose_degrees(mesh, degrees)
-        if refine and partitioner in (None, "shell") and (move := rebalance(mesh, multirate=False)):
-            mesh = _succeed(mesh, move.mesh)
+        if refine and partitioner in (None, "shell"):
+            mesh = balanced(mesh, multirate=False)
     except InputError:
         mesh.destroy()
         raise
@@ -135,11 +135,6 @@ def build_mesh(
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
     return mesh
-
-
-def _succeed(old: Mesh, new: Mesh) -> Mesh:
-    old.destroy()
-    return new
 
 
 def _load(

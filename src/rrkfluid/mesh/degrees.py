@@ -94,18 +94,23 @@ def _checked(degrees: ArrayLike, cells: int) -> NDArray[np.int32]:
     return result.astype(np.int32)
 
 
+def highest_around(mesh: Mesh, values: NDArray, layers: int = 1) -> NDArray:
+    """Return the highest of the cells' values within so many steps across faces. Collective."""
+    for _ in range(layers):
+        values = np.maximum(values, mesh.across(values).max(axis=1))
+    return values
+
+
 def cell_costs(mesh: Mesh) -> NDArray[np.int64]:
     """Return a model of each cell's time for one stage, as whole numbers. Collective.
 
     The terms are the nodes with their pairs, the sides, and for each face to another degree its
     pairs and its nodes. The weights are fitted to the times of boxes of degrees 1 to 9.
     """
-    degree = mesh.degree.astype(np.int64)
-    own = np.repeat(degree[:, None], 2 * mesh.dim, axis=1)
-    other = mesh.exchange(own)
+    own, other = mesh.degree[:, None], mesh.across(mesh.degree)
     pairs, nodes = (n ** (mesh.dim - 1) for n in (own * other + 2, np.maximum(own, other) + 1))
     faces = np.where(own != other, pairs + 10 * nodes, 0).sum(axis=1)
-    return (degree + 1) ** mesh.dim * (10 + degree) + 32 * mesh.dim + faces // 4
+    return mesh.node_counts * (10 + mesh.degree) + 32 * mesh.dim + faces // 4
 
 
 def imbalance(mesh: Mesh) -> float:

@@ -98,6 +98,15 @@ class Mesh:
         turned = (self.pair_rotations != np.eye(3)).any(axis=(1, 2))
         return tuple(pair for pair, flag in zip(self.periodic, turned, strict=True) if flag)
 
+    @property
+    def node_counts(self) -> NDArray[np.int64]:
+        """(cells,): the count of the solution's nodes in each cell."""
+        return (self.degree.astype(np.int64) + 1) ** self.dim
+
+    def across(self, values: NDArray) -> NDArray:
+        """Return `exchange` of values (cells, …) that a cell has on all of its sides."""
+        return self.exchange(np.repeat(values[:, None], 2 * self.dim, axis=1))
+
     def exchange(self, values: NDArray) -> NDArray:
         """Return, for values of shape (cells, 2 dim, …), those of the side across each side.
 

@@ -44,11 +44,20 @@ def repartition(mesh: Mesh, classes: NDArray[np.intp] | None = None) -> Migratio
     return redistribute(mesh, curve_partition(mesh, classes))
 
 
-def rebalance(mesh: Mesh, multirate: bool) -> Migration | None:
-    """Repartition a mesh whose load is uneven, in any stage if it is for multirate stepping."""
+def balanced(mesh: Mesh, multirate: bool) -> Mesh:
+    """Return the mesh if its load is even, and else destroy it and return one whose load is.
+
+    For multirate stepping, the load of each stage counts.
+    """
     classes = step_classes(mesh) if multirate else None
     excess = imbalance(mesh) if classes is None else stage_imbalance(mesh, classes)
-    return repartition(mesh, classes) if excess > TOLERATED_IMBALANCE else None
+    return replaced(mesh, repartition(mesh, classes).mesh) if excess > TOLERATED_IMBALANCE else mesh
+
+
+def replaced(old: Mesh, new: Mesh) -> Mesh:
+    """Destroy a mesh, and return the one that was made from it."""
+    old.destroy()
+    return new
 
 
 def redistribute(mesh: Mesh, ranks: ArrayLike) -> Migration:
@@ -56,8 +65,7 @@ def redistribute(mesh: Mesh, ranks: ArrayLike) -> Migration:
 
     A rank's cells follow the curve, so the same ranks give the same arrays, whatever came before.
     """
-    comm, sides = mesh.comm, 2 * mesh.dim
-    ranks = np.asarray(ranks, np.intp)
+    comm, ranks = mesh.comm, np.asarray(ranks, np.intp)
     with parallel.together(comm):
         if ranks.shape != mesh.cell_ids.shape or ((ranks < 0) | (ranks >= comm.size)).any():
             raise InputError(f"A partition must give each cell a rank from 0 to {comm.size - 1}.")
@@ -65,9 +73,6 @@ def redistribute(mesh: Mesh, ranks: ArrayLike) -> Migration:
     sources, curve, old_points = parallel.route(comm, ranks, mesh.curve, mesh.plex_cells)
     order = np.argsort(curve)
     move = Migration(mesh, ranks, order)
-
-    def across(values: NDArray) -> NDArray:
-        return move.carry(mesh.exchange(np.repeat(values[:, None], sides, axis=1)))
 
     plex, origins = distribute_plex(mesh.plex, ranks[np.argsort(mesh.plex_cells)])
     plex_cells = np.empty(len(order), np.int32)
@@ -80,11 +85,11 @@ def redistribute(mesh: Mesh, ranks: ArrayLike) -> Migration:
         plex=plex,
         curve=curve[order],
         plex_cells=plex_cells[order],
-        neighbour_rank=across(ranks.astype(np.int32)),
+        neighbour_rank=move.carry(mesh.across(ranks.astype(np.int32))),
         **carried,
     )
     moved.neighbour_rank[moved.boundary >= 0] = -1
-    moved.neighbour_cell = _find_neighbours(moved, across(mesh.curve))
+    moved.neighbour_cell = _find_neighbours(moved, move.carry(mesh.across(mesh.curve)))
     move.mesh = moved
     return move
 

@@ -55,10 +55,10 @@ def option_for(name: str) -> str:
     return "-bc_" + "_".join(name.split())
 
 
-def format_point(point: Iterable[float], size: float) -> str:
+def format_point(point: Iterable[float], size: float = 0) -> str:
     """Return coordinates with enough digits to find a thing of this size, and without noise."""
     words = []
-    for x in point:
+    for x in map(float, point):
         ratio = abs(x) / size if size > 0 else 1
         digits = min(max(6, 3 + int(math.log10(max(ratio, 1)))), 16)
         words.append(f"{x:.{digits}g}" if x and ratio > 1e-9 else "0")

@@ -31,7 +31,7 @@ class Equations:
         self._stored_state[:] = _flat(reference)
         self._evaluate()
 
-        nodes = (mesh.degree.astype(np.int64) + 1) ** mesh.dim
+        nodes = mesh.node_counts
         places, masses = _places_and_masses(space, nodes)
         state = self._stored_state[places]
         known = (reference, self._rate, *others)

@@ -16,7 +16,7 @@ class CellGraph:
     def __init__(self, mesh: Mesh) -> None:
         self._mesh, ids = mesh, mesh.cell_ids
         self.sides = 2 * mesh.dim
-        others = self.across(ids)
+        others = mesh.across(ids)
         repeated = np.tril(others[:, :, None] == others[:, None, :], -1).any(axis=2)
         #: (cells, sides)
         self.linked = (others != ids[:, None]) & ~repeated
@@ -28,14 +28,10 @@ class CellGraph:
         self.colours = self._colour()
         self.colour_count = mesh.comm.allreduce(int(self.colours.max(initial=-1)), max) + 1
 
-    def across(self, values: NDArray) -> NDArray:
-        """Return (cells, sides, …) from (cells, …): the neighbour's, or on a boundary the own."""
-        return self._mesh.exchange(np.repeat(values[:, None], self.sides, axis=1))
-
     def _nearby(self, values: NDArray) -> NDArray:
         """Return the values of each cell's neighbours and of theirs, among them its own."""
-        first = self.across(values)
-        return np.hstack([first, self.across(first).reshape(len(values), self.sides**2)])
+        first = self._mesh.across(values)
+        return np.hstack([first, self._mesh.across(first).reshape(len(values), self.sides**2)])
 
     def _colour(self) -> NDArray:
         """Each rank colours greedily. Of two that clash between ranks, the later tries again."""

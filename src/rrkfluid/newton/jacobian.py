@@ -37,7 +37,7 @@ class BlockJacobian:
         self._colours, self._widths = self._by_block(graph.colours), self._by_block(np.diff(start))
 
     def _by_block(self, of_cells: NDArray) -> NDArray:
-        return np.column_stack([self.graph.across(of_cells), of_cells])
+        return np.column_stack([self.equations.space.mesh.across(of_cells), of_cells])
 
     def update(self, x: NDArray) -> None:
         equations, sizes = self.equations, self._widths[:, -1]

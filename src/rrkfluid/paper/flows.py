@@ -1,16 +1,15 @@
 """One run of the flow solver for a study."""
 
-import csv
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from rrkfluid.errors import RunError
 from rrkfluid.paper.report import Report
 from rrkfluid.precision import DOUBLE, Precision
+from rrkfluid.results.reading import read_numbers
 from rrkfluid.simulation import Simulation
 
 
@@ -20,13 +19,7 @@ class Flow(NamedTuple):
     folder: Path
 
     def table(self, name: str = "history", precision: Precision = DOUBLE) -> dict[str, NDArray]:
-        return read_columns(self.folder / f"{name}.csv", precision)
-
-
-def read_columns(path: Path, precision: Precision = DOUBLE) -> dict[str, NDArray]:
-    with open(path, newline="", encoding="utf-8-sig") as file:
-        names, *rows = filter(None, csv.reader(file))
-    return dict(zip(names, precision.array(np.array(rows, object)).T, strict=True))
+        return read_numbers(self.folder / f"{name}.csv", precision)
 
 
 def run_flow(report: Report, name: str, fields: bool = False, **options: Any) -> Flow:

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrkfluid.errors import InputError
-from rrkfluid.paper.flows import read_columns, run_flow
+from rrkfluid.paper.flows import run_flow
 from rrkfluid.paper.report import Report
+from rrkfluid.results.reading import read_numbers
 
 # From our own runs of the solver FLUXO with the same scheme: ∫ρ|u|²/2, η(1) − η(0) and the least ρ
 # at t = 1.
@@ -100,7 +101,7 @@ def read_reference(path: Path) -> dict[str, NDArray]:
     """Return a resolved history up to t = 10."""
     names = "time", "kinetic_energy", "dissipation_rate"
     try:
-        columns = read_columns(path)
+        columns = read_numbers(path)
         return {name: columns[name][columns["time"] <= 10] for name in names}
     except (OSError, ValueError, KeyError):
         raise InputError(

@@ -101,6 +101,6 @@ class Conditions:
         parts = []
         for name, given in self.by_name.items():
             if given:
-                slips = not viscous and given[1].kind in ("wall", "isothermal")
+                slips = not viscous and KINDS[given[1].kind].is_wall and given[1].kind != "slip"
                 parts.append(f"{name} {given[0].text}{' (inviscid, so slip)' * slips}")
         return ", ".join([*parts, *(f"{a}/{b} periodic" for a, b in self.periodic.items())])

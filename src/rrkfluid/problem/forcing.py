@@ -20,7 +20,8 @@ from rrkfluid.problem.functions import Function, Functions
 from rrkfluid.problem.sponge import SpongeRate
 from rrkfluid.problem.turbulence import boundaries_named
 from rrkfluid.space import Boundary, Source
-from rrkfluid.space.forcing import Data, Values
+from rrkfluid.space.forcing import Data
+from rrkfluid.space.structs import Values
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 from rrkfluid.errors import InputError
 from rrkfluid.mesh import Description, Mesh, Outline, build_mesh, read_mesh
-from rrkfluid.mesh.migration import rebalance
+from rrkfluid.mesh.migration import balanced
 from rrkfluid.mesh.plex_geometry import view_from_options
 from rrkfluid.precision import Real
 from rrkfluid.problem import forcing, memory, meshing, settings
@@ -57,6 +57,8 @@ class Problem:
         )
         self._curved = False
         self._multirate = self.stepping.control == AutoStep(multirate=True)
+        #: Whether the ranks are to have equal work in every stage, and not only in the sum.
+        self.by_stage = self._multirate and not self.options["petscpartitioner_type"]
 
     @contextmanager
     def calling_the_case(self) -> Iterator[None]:
@@ -91,21 +93,14 @@ class Problem:
                 degrees,
                 options["petscpartitioner_type"],
             )
-        mesh = self.balanced(mesh)
+        if self.by_stage:
+            mesh = balanced(mesh, multirate=True)
         meshing.set_bounds(self.flow, mesh)
         try:
             view_from_options(mesh)
         except InputError:
             mesh.destroy()
             raise
-        return mesh
-
-    def balanced(self, mesh: Mesh) -> Mesh:
-        """Return the mesh, or in its place one whose ranks have equal work in every stage."""
-        ours = self._multirate and not self.options["petscpartitioner_type"]
-        if ours and (move := rebalance(mesh, multirate=True)):
-            mesh.destroy()
-            return move.mesh
         return mesh
 
     def _bytes(self, cells: int, nodes: int, dim: int, mixed: bool = False) -> int:
@@ -121,7 +116,7 @@ class Problem:
 
     def memory_needed(self, mesh: Mesh) -> int:
         """Return the bytes, over all ranks, of a run on this mesh."""
-        nodes = self.comm.allreduce(int(((mesh.degree + 1) ** mesh.dim).sum()))
+        nodes = self.comm.allreduce(int(mesh.node_counts.sum()))
         mixed = len(self.comm.allreduce(set(mesh.degree.tolist()), set.union)) > 1
         needed = self._bytes(mesh.global_cells, nodes, mesh.dim, mixed)
         if self.options["steady"] or not self.stepping.tableau.explicit:

@@ -21,7 +21,7 @@ from rrkfluid.results.checkpoint import Checkpoint
 
 #: The options that callbacks declare, under the title of their group in the help.
 CALLBACK_OPTIONS: Groups = {"Measurements": [one for kind in MONITORS for one in kind.options]}
-_DECLARED = [option for group in CALLBACK_OPTIONS.values() for option in group]
+DECLARED_BY_CALLBACKS = [option for group in CALLBACK_OPTIONS.values() for option in group]
 
 
 @dataclass
@@ -73,7 +73,7 @@ def resolve(comm: MPI.Intracomm, settings: list[Setting], definition: object = N
     elif "dm_plex_filename" in last:
         case = load_case(comm, Setting("case", "free_stream"))
     else:
-        options = Options(settings, _DECLARED)
+        options = Options(settings, DECLARED_BY_CALLBACKS)
         for setting in options.foreign.values():
             if setting.name not in PETSC_OPTIONS and not setting.source.is_shared:
                 raise options.unknown(setting)
@@ -84,7 +84,7 @@ def resolve(comm: MPI.Intracomm, settings: list[Setting], definition: object = N
     named = last["case"] if definition is None and "case" in last else Setting("case", None)
     settings = [*case.defaults, *settings, replace(named, text=case.label)]
     with together(comm):
-        options = Options(settings, _DECLARED, case.options, case.attributes)
+        options = Options(settings, DECLARED_BY_CALLBACKS, case.options, case.attributes)
     options.notes += notes
     return Request(case, options, checkpoint)
 

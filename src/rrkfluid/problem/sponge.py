@@ -9,8 +9,8 @@ from rrkfluid.basis import on_side
 from rrkfluid.mesh import Mesh
 from rrkfluid.precision import DOUBLE, Real
 from rrkfluid.problem.flow import Flow
-from rrkfluid.space.forcing import Values
 from rrkfluid.space.geometry import Geometry
+from rrkfluid.space.structs import Values
 
 #: The width that is not given, as a fraction of the domain's size across the boundary.
 WIDTH = 0.2

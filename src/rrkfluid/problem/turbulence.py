@@ -14,7 +14,7 @@ from rrkfluid.options.resolved import Options
 from rrkfluid.precision import Real
 from rrkfluid.problem.flow import Flow
 from rrkfluid.space import Boundary
-from rrkfluid.space.forcing import Values
+from rrkfluid.space.structs import Values
 from rrkfluid.synthetic import BoxTurbulence, ConvectedTurbulence, Spectrum, Tabulated, VonKarman
 
 _NODES_PER_WAVE = 3

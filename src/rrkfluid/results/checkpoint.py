@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,13 +16,16 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from rrkfluid import parallel
-from rrkfluid.adaptivity.change import interpolate
+from rrkfluid.adaptivity.change import Change, conserving, interpolating
+from rrkfluid.basis import node_shape
 from rrkfluid.errors import InputError
-from rrkfluid.mesh import Mesh, redistribute, repartition, with_degrees
+from rrkfluid.mesh import Mesh, redistribute, with_degrees
+from rrkfluid.mesh.grading import step_classes
+from rrkfluid.mesh.migration import replaced
+from rrkfluid.mesh.partition import curve_partition
 from rrkfluid.precision import precision_named
 from rrkfluid.results import checkpoint_format as layout
 from rrkfluid.results import files
-from rrkfluid.space.transfer import change_degree
 
 if TYPE_CHECKING:
     from rrkfluid.space import Space
@@ -108,33 +111,22 @@ class Checkpoint:
             f"Give the mesh options of the run that wrote it; they are in its {files.OPTIONS}."
         )
 
-    @property
-    def ranks(self) -> int:
-        """The count of ranks that wrote it."""
-        return len(self.header["cells_of_ranks"])
-
-    def arrange(self, mesh: Mesh) -> Mesh:
+    def arrange(self, mesh: Mesh, by_stage: bool = False) -> Mesh:
         """Return the mesh with the stored degrees and, on as many ranks, the stored partition.
 
+        On other ranks it is balanced anew, and with `by_stage` for each stage of a multirate step.
         The old mesh stays valid, and is the caller's to destroy.
         """
         degrees, _, ranks = self._locate(mesh).T
         graded = with_degrees(mesh, degrees)
-        same = self.ranks == self.comm.size
-        move = redistribute(graded, ranks) if same else repartition(graded)
-        graded.destroy()
-        return move.mesh
+        if len(self.header["cells_of_ranks"]) != self.comm.size:
+            ranks = curve_partition(graded, step_classes(graded) if by_stage else None)
+        return replaced(graded, redistribute(graded, ranks).mesh)
 
     def load(self, space: Space, u: PETSc.Vec) -> None:
         """Set the state. Where a cell's degree differs, the transfer conserves."""
-        mesh, stored = space.mesh, self.header["heat_ratio"]
-
-        def convert(values: NDArray, cells: NDArray, degree: int) -> NDArray:
-            nodes = mesh.nodes[cells]
-            return change_degree(values, nodes, mesh.dim, degree, space.gas, space.precision)
-
-        self._load_field("state", space, u, convert)
-        if float(space.gas.heat_ratio) != stored:
+        self._load_field("state", space, u, conserving)
+        if float(space.gas.heat_ratio) != (stored := self.header["heat_ratio"]):
             raise InputError(
                 f"the checkpoint {self.path} is of a gas with -heat_ratio {stored}, and this run "
                 f"has {float(space.gas.heat_ratio)}. Give the same one."
@@ -147,15 +139,10 @@ class Checkpoint:
         saved = dict(self.header["callbacks"][name])
         for key, dataset in saved.pop("node_data", {}).items():
             saved[key] = space.new_field(self.header["fields"][dataset])
-            self._load_field(
-                dataset, space, saved[key], lambda values, _, p: interpolate(values, p, space)
-            )
+            self._load_field(dataset, space, saved[key], interpolating)
         return saved
 
-    def _load_field(
-        self, name: str, space: Space, field: Any, convert: Callable[..., NDArray]
-    ) -> None:
-        """Fill a field. `convert(values, cells, degree)` takes cells to another degree."""
+    def _load_field(self, name: str, space: Space, field: Any, change: Change) -> None:
         places = self._locate(space.mesh)
         precision = precision_named(self.header["precision"])
         dim, variables = space.mesh.dim, self.header["fields"][name]
@@ -164,14 +151,14 @@ class Checkpoint:
                 degrees, rows, _ = places[chunk.cells].T
                 values = np.empty((len(rows), *chunk.shape, variables), space.precision.dtype)
                 for degree in np.unique(degrees).tolist():
-                    these = degrees == degree
-                    shape = (1,) * (3 - dim) + (degree + 1,) * dim
+                    these, shape = degrees == degree, node_shape(degree, dim)
                     words = _read_cells(file[name], rows[these], (degree + 1) ** dim)
                     read = layout.from_words(precision, words).reshape(-1, *shape, variables)
                     if precision is not space.precision:
                         read = space.precision.array(read)
                     if degree != chunk.degree:
-                        read = convert(read, chunk.cells[these], chunk.degree)
+                        nodes = space.mesh.nodes[chunk.cells[these]]
+                        read = change(read, nodes, chunk.degree, space)
                     values[these] = read
                 chunk.write(field, values)
 

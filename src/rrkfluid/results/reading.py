@@ -11,7 +11,9 @@ from xml.etree import ElementTree
 import numpy as np
 from numpy.typing import NDArray
 
+from rrkfluid.basis import node_shape
 from rrkfluid.errors import InputError
+from rrkfluid.precision import DOUBLE, Precision
 from rrkfluid.results import files
 
 _POINTS_PER_BATCH = 1 << 17
@@ -29,6 +31,13 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(
             f"cannot read {path}, or it is not as rrkfluid wrote it: {error}"
         ) from None
+
+
+def read_numbers(path: Path, precision: Precision = DOUBLE) -> dict[str, NDArray]:
+    """Return the columns of a table that holds only numbers, with all their digits."""
+    with open(path, newline="", encoding="utf-8-sig") as file:
+        names, *rows = filter(None, csv.reader(file))
+    return dict(zip(names, precision.array(np.array(rows, object)).T, strict=True))
 
 
 class Columns(dict[str, NDArray]):
@@ -94,7 +103,7 @@ class Cells:
             rows = np.repeat(self._numbers, self._size)
         else:
             rows = (part.arrays["offsets"][self._numbers] + np.arange(-self._size, 0)).ravel()
-        shape = (1,) * (3 - part.dim) + (self.order + 1,) * part.dim
+        shape = node_shape(self.order, part.dim)
         return part.arrays[name][rows].astype(float).reshape(len(self._numbers), *shape, -1)
 
 

@@ -9,7 +9,7 @@ from rrkfluid.options.resolved import Options
 from rrkfluid.options.setting import Source
 from rrkfluid.problem.flow import Flow
 from rrkfluid.problem.problem import Discretisation, Problem
-from rrkfluid.problem.request import CALLBACK_OPTIONS
+from rrkfluid.problem.request import DECLARED_BY_CALLBACKS
 from rrkfluid.results.checkpoint import Checkpoint
 
 #: With another of these, the stored numbers would stand for another flow.
@@ -57,5 +57,5 @@ def load_state(
 
 def _stored_flow(checkpoint: Checkpoint) -> Flow:
     stored = reading.from_text(checkpoint.options, Source(str(checkpoint.path), is_case=True))
-    declared = [option for group in CALLBACK_OPTIONS.values() for option in group]
-    return Flow(Options((one for one in stored if one.name.startswith(_OPTIONS)), declared))
+    of_flow = (one for one in stored if one.name.startswith(_OPTIONS))
+    return Flow(Options(of_flow, DECLARED_BY_CALLBACKS))

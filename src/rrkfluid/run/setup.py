@@ -102,9 +102,7 @@ class Setup:
         mesh = problem.build_mesh()
         self._cleanup.callback(mesh.destroy)
         if self.checkpoint and problem.adaptivity:
-            mesh = self.checkpoint.arrange(mesh)
-            if self.checkpoint.ranks != self.comm.size:
-                mesh = problem.balanced(mesh)
+            mesh = self.checkpoint.arrange(mesh, problem.by_stage)
             self._cleanup.callback(mesh.destroy)
         for note in (*problem.case.notes, *mesh.notes):
             self.console.warn(note)

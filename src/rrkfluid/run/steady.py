@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrkfluid.callbacks import Callback
-from rrkfluid.callbacks.adaptation import Adaptation, adapted
+from rrkfluid.callbacks.adaptation import Adaptation, adapted, go_on_with
 from rrkfluid.callbacks.monitors.residual import Residual
 from rrkfluid.callbacks.stopping import Stopping
 from rrkfluid.errors import InputError, RunError
@@ -198,14 +198,10 @@ class SteadyRun(Run):
 
     def _adapt(self) -> bool:
         """Change the degrees if the flow calls for it, and say whether it did."""
-        if not (new := adapted(self.problem, old := self.state.current)):
-            return False
-        self._drop_solver()
-        new.system.measure(self.state.time, new.u)
-        self.driver.replace(new.system, new.u)
-        self.state.replace(new)
-        old.destroy()
-        return True
+        if new := adapted(self.problem, self.state.current):
+            self._drop_solver()
+            go_on_with(new, self.state, self.driver)
+        return new is not None
 
     def _explanation(self, ending: str, residual: float) -> str:
         options, tolerance = self.problem.options, self._current_solver().tolerance

@@ -51,7 +51,7 @@ class BoundaryNodes:
         precision: Precision,
     ) -> None:
         """`chosen` marks the boundary's batches, and `layout` is the kernels' of its data."""
-        self._precision, lanes = precision, batches.cells.shape[1]
+        lanes = batches.cells.shape[1]
         sizes = batches.kind["high_points"] ** (mesh.dim - 1) * chosen
         #: (batches,): each batch's first node, where it is chosen.
         self.first = starts(sizes) * chosen
@@ -66,34 +66,17 @@ class BoundaryNodes:
         node, lane = batches.active[batch].nonzero()
         cells, sides = batches.cells[batch[node], lane], batches.sides[batch[node], lane]
         order = np.lexsort((node, sides, mesh.cell_ids[cells]))
-        self._stored_at = node[order], slice(None), lane[order]
+        #: (nodes,): the struct and the lane in which the kernels keep each node.
+        self.stored_at = node[order], lane[order]
         #: (nodes,): the cell's index in the mesh's arrays, its side, and the node's place on that.
         self.cells, self.sides = cells[order], sides[order]
         self.face_node = (node - self.first[batch[node]])[order]
         #: (nodes, 3)
-        self.points = points[self._stored_at]
+        self.points = points[node[order], :, lane[order]]
 
-    def given(self, name: str, count: int = 1) -> NDArray:
-        """Return (nodes, count): one of the condition's data, as last evaluated."""
-        first = self.data.places[name]
-        return self._precision.unpack(self.data.values[self._stored_at][:, first : first + count])
-
-    def fluxes(self, stored: NDArray, places: Mapping[str, int]) -> BoundaryFluxes:
-        """Unpack the kernels' report."""
-        values = self._precision.unpack(stored[self._stored_at])
-
-        def part(name: str, count: int) -> NDArray:
-            return values[:, places[name] : places[name] + count]
-
-        return BoundaryFluxes(
-            normal=part("normal", 3),
-            area=part("area", 1)[:, 0],
-            state=part("inner", 5),
-            inviscid=part("inviscid", 5),
-            viscous=part("viscous", 4),
-            velocity=part("velocity", 3),
-            viscosity=part("viscosity", 1)[:, 0],
-        )
+    def given(self, name: str) -> NDArray:
+        """Return one of the condition's data at the nodes, as last evaluated."""
+        return self.data.read(*self.stored_at)[name].astype(float)
 
 
 def _face_points(mesh: Mesh, cells: NDArray, sides: NDArray, precision: Precision) -> NDArray:

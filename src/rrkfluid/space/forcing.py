@@ -9,10 +9,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from rrkfluid.precision import Precision, Real
-from rrkfluid.space.layout import SPAN_NODES, aligned_zeros
+from rrkfluid.space.layout import SPAN_NODES
+from rrkfluid.space.structs import Structs, Values
 
-#: By name: a number or an array, or a tuple of three for a vector.
-Values = Mapping[str, Any]
 #: Values, or a function of x, y, z and t that returns them. One that has a true attribute `steady`
 #: is called only once.
 Data = Values | Callable[[NDArray, NDArray, NDArray, Real], Values]
@@ -33,18 +32,16 @@ class Source(Forcing):
     """A source term."""
 
 
-class NodeData:
-    """The data of a boundary or a source, stored (nodes, numbers, lanes) for the kernels."""
+class NodeData(Structs):
+    """The data of a boundary or a source, with a struct for each node."""
 
     def __init__(
         self, forcing: Forcing, layout: Mapping[str, Any], points: NDArray, precision: Precision
     ) -> None:
         """`layout` is the kernels' of that kind, and `points` has the shape (3, nodes, lanes)."""
         points.flags.writeable = False
-        self._points, self._precision = points, precision
-        self.kind, self.places = forcing.kind, layout["places"]
-        _, nodes, lanes = points.shape
-        self.values = aligned_zeros((nodes, layout["size"], lanes), precision.storage)
+        self.kind, self._points, (_, nodes, lanes) = forcing.kind, points, points.shape
+        super().__init__(layout, nodes, lanes, precision)
         #: The functions that are called again at every time.
         self.unsteady = []
         for data in forcing.data if nodes else ():
@@ -54,11 +51,6 @@ class NodeData:
                 self._call(data, precision.number(0))
             else:
                 self.unsteady.append(data)
-
-    def set(self, values: Values, nodes: slice = slice(None)) -> None:
-        for name, value in values.items():
-            for index, part in enumerate(value if isinstance(value, tuple) else (value,)):
-                self.values[nodes, self.places[name] + index] = self._precision.pack(part)
 
     def update(self, t: Real) -> None:
         for function in self.unsteady:

@@ -5,10 +5,13 @@ and those in turn the states of theirs. So each block has three levels, one for 
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+
+from rrkfluid.mesh.degrees import highest_around
 
 if TYPE_CHECKING:
     from rrkfluid.space.space import Space
@@ -21,9 +24,9 @@ class Levels:
 
     def __init__(self, space: "Space") -> None:
         self._space, self._mesh = space, space.mesh
-        self._nodes = (space.mesh.degree.astype(np.int64) + 1) ** space.mesh.dim
+        self._nodes = space.mesh.node_counts
         self._asked: NDArray = np.array(-1)  # unlike any levels
-        self._of_cells = space.block_table("cell_levels")
+        self._of_cells = space.new_structs("cell_levels", space.layout.blocks)
         space.operator.kernels.bind_levels(self._of_cells.values)
 
     def count_nodes(self, levels: Sequence[NDArray]) -> NDArray:
@@ -41,24 +44,18 @@ class Levels:
         if not self._mesh.comm.allreduce(not np.array_equal(asked, self._asked)):
             return self._counts
         self._asked = levels = asked
+        around = partial(highest_around, self._mesh)
         for _ in range(LEVELS - 2):
-            levels = np.maximum(levels, self._around(levels) - 1)
-        gradients = self._around(levels) if self._space.gas.viscosity > 0 else levels
-        self._store(levels, gradients, self._around(gradients))
+            levels = np.maximum(levels, around(levels) - 1)
+        gradients = around(levels) if self._space.gas.viscosity > 0 else levels
+        self._store(levels, gradients, around(gradients))
         self._counts: NDArray = self.count_nodes([levels, gradients])
         return self._counts
-
-    def _across(self, levels: NDArray) -> NDArray:
-        return self._mesh.exchange(np.repeat(levels[:, None], 2 * self._mesh.dim, axis=1))
-
-    def _around(self, levels: NDArray) -> NDArray:
-        """Return the highest level of each cell and its neighbours."""
-        return np.asarray(np.maximum(levels, self._across(levels).max(axis=1)))
 
     def _store(self, levels: NDArray, gradients: NDArray, states: NDArray) -> None:
         mesh, layout, batches = self._mesh, self._space.layout, self._space.batches
         blocks, batch_table = self._space.tables["blocks"], self._space.tables["batches"]
-        self._of_cells.set(own=levels, state=states)
+        self._of_cells.set({"own": levels[layout.cells], "state": states[layout.cells]})
         blocks["state_level"] = states[layout.cells].max(axis=1)
         local = mesh.neighbour_rank == mesh.comm.rank
         across = np.where(local, mesh.neighbour_cell, np.arange(len(levels))[:, None])

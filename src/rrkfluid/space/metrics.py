@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from rrkfluid.basis import element
 from rrkfluid.errors import InputError
 from rrkfluid.mesh import Mesh
+from rrkfluid.mesh.names import format_point
 from rrkfluid.parallel import together
 from rrkfluid.precision import Precision, Real
 from rrkfluid.space.batches import Batches
@@ -126,10 +127,6 @@ class Metrics:
             places = places + nodes
 
 
-def describe_point(point: NDArray, dim: int) -> str:
-    return "(" + ", ".join(f"{float(value):.6g}" for value in point[:dim]) + ")"
-
-
 def describe_cell(mesh: Mesh, cell: int) -> str:
     centre = mesh.nodes[cell].reshape(-1, 3).mean(axis=0)
-    return f"cell {mesh.cell_ids[cell]} at {describe_point(centre, mesh.dim)}"
+    return f"cell {mesh.cell_ids[cell]} at {format_point(centre[: mesh.dim])}"

@@ -14,8 +14,8 @@ def in_natural_order(space: Space, u: PETSc.Vec) -> PETSc.Vec:
     Cells come in the order of their numbers, and within a cell the first direction runs fastest.
     """
     comm, mesh = space.comm, space.mesh
-    first = starts((mesh.degree.astype(np.int64) + 1) ** mesh.dim)
-    cells = np.repeat(mesh.cell_ids, (mesh.degree + 1) ** mesh.dim).astype(np.int64)
+    first = starts(mesh.node_counts)
+    cells = np.repeat(mesh.cell_ids, mesh.node_counts).astype(np.int64)
     states = np.empty((len(cells), 5))
     for chunk in space.chunks():
         values = chunk.read(u).reshape(len(chunk.cells), -1, 5)

@@ -12,6 +12,7 @@ from rrkfluid import kernels
 from rrkfluid.errors import InputError
 from rrkfluid.mesh import Mesh
 from rrkfluid.mesh.grading import step_classes
+from rrkfluid.mesh.names import format_point
 from rrkfluid.parallel import reduce, together
 from rrkfluid.precision import QUAD, Real
 from rrkfluid.space.batches import Batches
@@ -23,11 +24,12 @@ from rrkfluid.space.gas import Gas
 from rrkfluid.space.geometry import Geometry
 from rrkfluid.space.layout import Layout, aligned_zeros
 from rrkfluid.space.matrices import element_matrices
-from rrkfluid.space.metrics import Metrics, across_lanes, curved_cells, describe_point
+from rrkfluid.space.metrics import Metrics, across_lanes, curved_cells
 from rrkfluid.space.operator import Operator
 from rrkfluid.space.schedule import plan_sweep
 from rrkfluid.space.scheme import Scheme
-from rrkfluid.space.tables import BlockTable, mesh_tables
+from rrkfluid.space.structs import Structs
+from rrkfluid.space.tables import mesh_tables, penalty_coefficients
 
 #: Indices are 32-bit, in our tables and in most builds of PETSc, and a node has up to 9 numbers.
 MAX_NODES_PER_RANK = 2**31 // 20
@@ -55,7 +57,7 @@ class Space:
         """
         self.mesh, self.gas, self.scheme, self.boundaries = mesh, gas, scheme, boundaries
         self.comm, self.precision = mesh.comm, scheme.precision
-        nodes = int(((mesh.degree.astype(np.int64) + 1) ** mesh.dim).sum())
+        nodes = int(mesh.node_counts.sum())
         with together(self.comm):
             self.simd, self._module = kernels.load(scheme.simd, self.precision is QUAD)
             if nodes > MAX_NODES_PER_RANK:
@@ -83,9 +85,14 @@ class Space:
         bound = self._module.Kernels(self.precision, self._vectors)
         bound.bind_physics(gas, scheme)
         first_data = np.sum([each.first for each in self.boundary_nodes.values()], axis=0)
-        #: What the kernels know of the mesh, the batches of faces, and (cells, sides) volume/area.
-        self.tables = mesh_tables(self._module, links, schedule, metrics, first_data, scheme)
-        self.batches, self.thickness = schedule.batches, metrics.thickness
+        #: (cells, sides): the cell's volume over the side's area, and σ of the interior penalty.
+        self.thickness = metrics.thickness
+        self.sigma = penalty_coefficients(mesh, metrics.thickness, scheme)
+        #: The batches of faces, and what the kernels know of the mesh.
+        self.batches = schedule.batches
+        self.tables = mesh_tables(
+            self._module, links, schedule, metrics, first_data, self.sigma, self.precision
+        )
         bound.bind_mesh(**self.tables)
         for points in np.union1d(links.points, links.points_across).tolist():
             bound.bind_element(points, **element_matrices(points - 1, mesh.dim, self.precision))
@@ -103,9 +110,9 @@ class Space:
     def _vectors(self, *shape: int) -> NDArray:
         return aligned_zeros((*shape, self.layout.lanes), self.precision.storage)
 
-    def block_table(self, struct: str) -> BlockTable:
-        """Return zeros for each block, in the layout of the kernels' struct of this name."""
-        return BlockTable(self._module.layouts[struct], self.layout, self.precision)
+    def new_structs(self, name: str, count: int) -> Structs:
+        """Return an array of the kernels' struct of this name."""
+        return Structs(self._module.layouts[name], count, self.layout.lanes, self.precision)
 
     def boundary_has(self, name: str, trait: str) -> bool:
         """Say whether a boundary has this trait of the kernels' `BoundaryCondition`."""
@@ -185,8 +192,8 @@ class Space:
         if bad.any():
             density, *velocity, pressure = values[bad][0]
             raise InputError(
-                f"The initial state at {describe_point(points[bad][0], self.mesh.dim)} has density "
-                f"{density:.6g}, velocity {describe_point(np.array(velocity), 3)} and pressure "
+                f"The initial state at {format_point(points[bad][0, : self.mesh.dim])} has density "
+                f"{density:.6g}, velocity {format_point(velocity)} and pressure "
                 f"{pressure:.6g}. Make density and pressure positive, and all values finite."
             )
 
@@ -205,12 +212,12 @@ class Space:
             self.operator.sweep_gradients(t, u, self.operator.kernels.viscous_terms)
         else:
             self.operator.begin(t, u)
-        layout, found = self._module.layouts["boundary_flux"], {}
+        found = {}
         for name in names:
-            nodes = self.boundary_nodes[name]
-            stored = self._vectors(len(nodes.data.values), layout["size"])
-            self.operator.kernels.report_boundary(self.mesh.boundary_names.index(name), stored)
-            found[name] = nodes.fluxes(stored, layout["places"])
+            nodes, number = self.boundary_nodes[name], self.mesh.boundary_names.index(name)
+            report = self.new_structs("boundary_flux", len(nodes.data.values))
+            self.operator.kernels.report_boundary(number, report.values)
+            found[name] = BoundaryFluxes(**report.read(*nodes.stored_at))
         return found
 
     def velocity_gradient(self, t: Real, u: PETSc.Vec) -> Field:

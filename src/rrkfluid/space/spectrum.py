@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from rrkfluid.space.tables import penalty_coefficients
-
 if TYPE_CHECKING:
     from rrkfluid.space.space import Space
 
@@ -35,15 +33,16 @@ def bind_spectrum(space: "Space") -> tuple[NDArray, NDArray]:
     height = np.interp(degrees, _DEGREES, _CENTRAL_HEIGHT if central else _UPWIND_HEIGHT)
     extents = {int(p) + 1: extent for p, *extent in zip(degrees, width, height, strict=True)}
 
-    surroundings = space.block_table("surroundings")
-    surroundings.set(**_surroundings(space))
+    surroundings = space.new_structs("surroundings", layout.blocks)
+    for name, values in _surroundings(space).items():
+        surroundings.set({name: tuple(values.T[:, layout.cells])})
     widths, heights = np.zeros((2, *layout.cells.shape))
     space.operator.kernels.bind_spectrum(extents, surroundings.values, widths, heights)
     return widths, heights
 
 
 def _surroundings(space: "Space") -> dict[str, NDArray]:
-    """Return the fields of the kernels' `Surroundings`.
+    """Return the fields of the kernels' `Surroundings`, each as (cells, numbers).
 
     The stiffest modes lie at a face, partly in each of its cells. So a coarser neighbour lowers a
     cell's extents, and so does a boundary that damps only the velocity, or at half the rate.
@@ -59,11 +58,10 @@ def _surroundings(space: "Space") -> dict[str, NDArray]:
         damping[:] = 0
     damping[space.sides_with("holds_pressure")] = 1
     diffusion = np.interp(degree, _DEGREES, _DIFFUSION_WIDTH)
-    sigma = penalty_coefficients(mesh, space.thickness, space.scheme)
     return {
         "damping": damping,
         "travel": 0.6 + 0.4 * np.maximum(across[:, ::2], across[:, 1::2]),
         "diffusion": diffusion * (0.3 + 0.7 * across),
         "skew": diffusion * (2 - min(float(space.scheme.penalty_factor), 1)),
-        "penalty": sigma * np.where(boundary, 0.4, (1 + across) / 2),
+        "penalty": space.sigma * np.where(boundary, 0.4, (1 + across) / 2),
     }

@@ -3,7 +3,6 @@
 Their record types come from the kernels' own structs, and every field is set by its name.
 """
 
-from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
@@ -13,11 +12,12 @@ from numpy.typing import NDArray
 from rrkfluid.mesh import Mesh
 from rrkfluid.precision import Precision
 from rrkfluid.space.connectivity import Connectivity
-from rrkfluid.space.layout import Layout, aligned_zeros
+from rrkfluid.space.layout import aligned_zeros
 from rrkfluid.space.matrices import Couplings, couplings
 from rrkfluid.space.metrics import Metrics
 from rrkfluid.space.schedule import Schedule
 from rrkfluid.space.scheme import Scheme
+from rrkfluid.space.structs import Structs
 from rrkfluid.space.traces import TRACE_FIELDS, make_traces, record_traces
 
 
@@ -27,14 +27,15 @@ def mesh_tables(
     schedule: Schedule,
     metrics: Metrics,
     first_data: NDArray,
-    scheme: Scheme,
+    sigma: NDArray,
+    precision: Precision,
 ) -> dict[str, Any]:
     """Return the arguments of the kernels' `bind_mesh`. Collective.
 
-    `first_data` (batches,) is each batch's first node among those of its boundary.
+    `first_data` (batches,) is each batch's first node among those of its boundary, and `sigma`
+    has the `penalty_coefficients`.
     """
-    mesh, layout, batches, precision = links.mesh, links.layout, schedule.batches, scheme.precision
-    kind = batches.kind
+    mesh, layout, batches, kind = links.mesh, links.layout, schedule.batches, schedule.batches.kind
     coupled = couplings(kind["high_points"], kind["low_points"], mesh.dim, precision)
     rows = np.zeros(len(coupled.rows), _record_type(module.tables["row"]))
     rows["first"], rows["step"], rows["count"] = coupled.rows.T
@@ -42,10 +43,14 @@ def mesh_tables(
     batch_table, batch_fractions = _batches(module, links, schedule, metrics, coupled)
     batch_table["data"] = first_data
 
-    sigma = penalty_coefficients(mesh, metrics.thickness, scheme)
+    def face_scales(sigma: NDArray, fraction: NDArray) -> NDArray:
+        lanes = layout.lanes
+        scales = Structs(module.layouts["face_scales"], sigma.size // lanes, lanes, precision)
+        scales.set({"sigma": sigma.reshape(-1, lanes), "fraction": fraction.reshape(-1, lanes)})
+        return scales.values
+
     six_sides = ((0, 0), (0, 6 - 2 * mesh.dim), (0, 0))
     of_sides = (np.pad(x, six_sides) for x in (sigma[layout.cells].swapaxes(1, 2), side_fractions))
-    of_batches = sigma[batches.cells, batches.sides], batch_fractions
     rotations = _orthogonal(mesh.rotations, precision)[..., None].repeat(layout.lanes, -1)
     return {
         "dim": mesh.dim,
@@ -60,33 +65,16 @@ def mesh_tables(
         "jacobian": metrics.jacobian,
         "normals": metrics.normals,
         "active": _aligned(layout.active.astype(float), precision),
-        "side_scales": _face_scales(module, precision, *of_sides),
-        "batch_scales": _face_scales(module, precision, *of_batches),
+        "side_scales": face_scales(*of_sides),
+        "batch_scales": face_scales(sigma[batches.cells, batches.sides], batch_fractions),
     }
 
 
 def penalty_coefficients(mesh: Mesh, thickness: NDArray, scheme: Scheme) -> NDArray:
     """Return each side's σ = C p²/h, with the higher degree and the thinner cell. Collective."""
-    degree = mesh.degree[:, None] + np.zeros(thickness.shape)
-    squares = np.maximum(degree, mesh.exchange(degree)) ** 2
+    squares = np.maximum(mesh.degree[:, None], mesh.across(mesh.degree)) ** 2
     thinner = np.minimum(thickness, mesh.exchange(thickness))
     return np.asarray(float(scheme.penalty_factor) * squares / thinner)
-
-
-class BlockTable:
-    """A struct of vectors for each block, which holds numbers of each of its cells."""
-
-    def __init__(self, struct: Mapping[str, Any], layout: Layout, precision: Precision) -> None:
-        self._places, self._cells, self._precision = struct["places"], layout.cells, precision
-        shape = (layout.blocks, struct["size"], layout.lanes)
-        self.values = aligned_zeros(shape, precision.storage)
-
-    def set(self, **fields: NDArray) -> None:
-        """Set fields from arrays of the shape (cells,), or (cells, numbers)."""
-        for name, values in fields.items():
-            columns = np.atleast_3d(values[self._cells]).swapaxes(1, 2).astype(float)
-            first = self._places[name]
-            self.values[:, first : first + columns.shape[1]] = self._precision.pack(columns)
 
 
 def _record_type(fields: Any) -> np.dtype:
@@ -102,14 +90,6 @@ def _aligned(values: NDArray, precision: Precision) -> NDArray:
     stored = aligned_zeros(values.shape, precision.storage)
     stored[:] = precision.pack(values)
     return stored
-
-
-def _face_scales(
-    module: ModuleType, precision: Precision, sigma: NDArray, fraction: NDArray
-) -> NDArray:
-    places, given = module.layouts["face_scales"]["places"], {"sigma": sigma, "fraction": fraction}
-    in_order = [given[name] for name in sorted(places, key=places.get)]
-    return _aligned(np.stack(in_order, axis=-2), precision)
 
 
 def _orthogonal(rotations: NDArray, precision: Precision) -> NDArray:

@@ -12,7 +12,7 @@ from itertools import combinations, count
 from typing import NamedTuple
 
 from rrkfluid.errors import InputError
-from rrkfluid.stepping.tableau import Tableau
+from rrkfluid.stepping.tableau import Tableau, used_stages
 
 # Registers with a fixed role. Without error control the third is an ordinary one.
 SOLUTION, DELTA, ERROR = 0, 1, 2
@@ -56,7 +56,7 @@ def compile_program(tableau: Tableau, with_error: bool) -> Program:
     if with_error:
         assert tableau.embedded is not None
         sums[ERROR] = tuple(b - e for b, e in zip(tableau.b, tableau.embedded, strict=True))
-    used = _used_stages(tableau, list(sums.values()))
+    used = used_stages(tableau, *sums.values())
     sums = {register: tuple(weights[i] for i in used) for register, weights in sums.items()}
     rows = [[tableau.a[i][j] for j in used if j < i] for i in used]
     recipes = [_recipe(rows, sums[DELTA], i) for i in range(len(used) - 1)]
@@ -91,14 +91,6 @@ def compile_program(tableau: Tableau, with_error: bool) -> Program:
         stages.append(Stage(state, c, sums[DELTA][i], diagonal, tuple(instructions)))
     highest = max(step.target for stage in stages for step in stage.instructions)
     return Program(tuple(stages), highest + 1)
-
-
-def _used_stages(tableau: Tableau, sums: list[tuple[Fraction, ...]]) -> list[int]:
-    used: list[int] = []
-    for j in reversed(range(tableau.stages)):
-        if any(weights[j] for weights in sums) or any(tableau.a[i][j] for i in used):
-            used.insert(0, j)
-    return used
 
 
 def _recipe(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from rrkfluid.precision import Real
 from rrkfluid.stepping.equation import Equation, all_finite
-from rrkfluid.stepping.tableau import Tableau
+from rrkfluid.stepping.tableau import Tableau, used_stages
 
 #: Given t, z, a and a guess, returns the y with y = z + a f(t, y), or None if it finds none.
 StageSolver = Callable[[Real, NDArray, Real, NDArray], NDArray | None]
@@ -194,10 +194,7 @@ def _coefficients(tableau: Tableau, with_error: bool) -> tuple[list[int], list[l
     b, c = tableau.b, tableau.c
     embedded = tableau.embedded if with_error and tableau.embedded else b
     error = [x - y for x, y in zip(b, embedded, strict=True)]
-    used: list[int] = []
-    for j in reversed(range(tableau.stages)):
-        if b[j] or error[j] or any(tableau.a[i][j] for i in used):
-            used.insert(0, j)
+    used = used_stages(tableau, b, error)
     # δ/Δt is nearly the slope at c = 1/2, so that a stage at any other time gives the bend.
     bend = [Fraction(0)] * tableau.stages
     if others := [j for j in reversed(used) if abs(2 * c[j] - 1) > 0.1]:

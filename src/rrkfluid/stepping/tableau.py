@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import count
@@ -165,6 +165,15 @@ class Tableau:
         angles = np.radians(np.arange(90 if self.order > 2 else 100, 181, 5))
         ratios = _radii(polynomial, angles) / _radii([1, 1, 1 / 2, 1 / 6, 1 / 24], angles)
         return round(float(ratios.min()), 3)
+
+
+def used_stages(tableau: Tableau, *sums: Sequence[Fraction]) -> list[int]:
+    """Return the stages on which these weighted sums of the slopes depend."""
+    used: list[int] = []
+    for j in reversed(range(tableau.stages)):
+        if any(weights[j] for weights in sums) or any(tableau.a[i][j] for i in used):
+            used.insert(0, j)
+    return used
 
 
 def _radii(polynomial: list[float], angles: np.ndarray) -> np.ndarray:

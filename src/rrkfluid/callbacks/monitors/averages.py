@@ -76,10 +76,11 @@ class Averages(Monitor):
             self.finish(run)
 
     def rebind(self, run: RunState) -> None:
-        from rrkfluid.adaptivity.change import carry
+        from rrkfluid.adaptivity.change import carry, interpolating
 
         if self.moments:
-            self.moments = carry(self.moments, self._space, run.space)
+            old, self.moments = self.moments, run.space.new_field(15)
+            carry(old, self._space, self.moments, run.space, interpolating)
         self._space = run.space
 
     def save(self, run: RunState) -> dict[str, Any] | None:
