@@ -138,15 +138,14 @@ def compare_commands(name, flow, earlier=0):
 
 
 def rod():
-    """The full rod takes hours on two cores. So its wake is timed on a quarter of its span."""
+    """The full rod is timed at its start, and again once its wake has formed."""
     rows = [compare_commands("the small rod", f"-options_file {ROOT}/configs/rod_small.opts")]
     rows.append(compare_commands("the full rod, to t = 0.2", f"{FULL_ROD} -ts_max_time 0.2"))
     with tempfile.TemporaryDirectory() as folder:
-        quarter = f"{FULL_ROD} -rod_layers 4 -rod_extent 5,15,8,0.5 -ts_max_time 16 -output_dir ."
-        execute([*SOLVER, *quarter.split()], folder, 2)
+        execute([*SOLVER, *f"{FULL_ROD} -ts_max_time 16 -output_dir .".split()], folder, 2)
         before = json.loads(Path(folder, "summary.json").read_text())
         earlier, onward = before["rhs_evaluations"], f"-restart {folder} -ts_max_time 17"
-        name = "a quarter of its span, to t = 16"
+        name = "the same, to t = 16"
         rows.append((name, f"{before['loop_seconds']:.1f}", f"({earlier} in all)", "", ""))
         rows.append(compare_commands("the same, from t = 16 to 17", onward, earlier))
     show(f"The rod on 2 ranks, against {CLASSICAL}", rows)

@@ -83,8 +83,9 @@ cdef add_boundary(str name, BoundaryCondition* condition, size_t size, dict offs
         "holds_pressure": condition.holds_pressure, **layout_of(size, offsets)}
 
 
-cdef add_source(str name, SourceTerm function, size_t size, dict offsets):
-    sources[name] = {"address": <size_t>function, **layout_of(size, offsets)}
+cdef add_source(str name, SourceTerm function, size_t size, dict offsets, str help=""):
+    """With a line of help it has the option -NAME, whose numbers are its data in their order."""
+    sources[name] = {"address": <size_t>function, "help": help, **layout_of(size, offsets)}
 
 
 cdef inline bint has_limiters(const Physics* physics) noexcept nogil:

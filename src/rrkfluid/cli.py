@@ -78,7 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _dispatch(comm: "MPI.Intracomm", settings: list[Setting], began: float) -> None:
     from rrkfluid.problem.case import built_in_cases
-    from rrkfluid.problem.request import CALLBACK_OPTIONS, load_case, resolve
+    from rrkfluid.problem.request import further_groups, load_case, resolve
     from rrkfluid.run.console import Console
     from rrkfluid.run.loop import kind_of_run
     from rrkfluid.run.mesh_report import mesh_report
@@ -92,7 +92,7 @@ def _dispatch(comm: "MPI.Intracomm", settings: list[Setting], began: float) -> N
     if is_on("version"):
         console.say(environment.version_text())
     elif is_on("help"):
-        text = help_text(built_in_cases(), CALLBACK_OPTIONS)
+        text = help_text(built_in_cases(), further_groups())
         if "case" in last:
             case = load_case(comm, last["case"])
             defaults = {setting.name: setting.text or "" for setting in case.defaults}

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from rrkfluid.options.reference import markdown
-from rrkfluid.problem.request import CALLBACK_OPTIONS
+from rrkfluid.problem.request import further_groups
 
 PAGE = Path(__file__).parents[2] / "docs/options.md"
 
 
 def current_page():
-    tables = markdown(CALLBACK_OPTIONS)
+    tables = markdown(further_groups())
     return PAGE.read_text().partition(tables.partition("\n")[0])[0] + tables
 
 

@@ -16,7 +16,7 @@ from rrkfluid.options.setting import Setting, Source
 from rrkfluid.options.table import OPTIONS
 from rrkfluid.options.values import NUMBER
 from rrkfluid.problem.case import Case, read_case
-from rrkfluid.problem.request import CALLBACK_OPTIONS
+from rrkfluid.problem.request import further_options
 
 CLEAN = """\
 # Écoulement – a comment
@@ -204,7 +204,7 @@ def test_a_case_reads_the_same_however_it_was_saved(tmp_path_factory, encoding, 
 def test_options_written_by_release_1_still_read():
     stored = Path(__file__).with_name("format_1.opts")
     written = reading.from_arguments(["-options_file", str(stored)])
-    options = Options(written, CALLBACK_OPTIONS["Measurements"])
+    options = Options(written, further_options())
     assert (options["case"], options["degree"], options.foreign) == ("sod", 3, {})
 
 

@@ -10,15 +10,13 @@ from rrkfluid import InputError
 from rrkfluid.options import reading
 from rrkfluid.options.resolved import Options
 from rrkfluid.options.setting import Source
-from rrkfluid.problem.request import CALLBACK_OPTIONS
+from rrkfluid.problem.request import further_options
 
 TWO = [(1, 0.5, 0), (2, -0.25, 0)]
 
 
 def read(text, dim, name="monitor_probes"):
-    options = Options(
-        reading.from_text(f"-{name} {text}", Source()), CALLBACK_OPTIONS["Measurements"]
-    )
+    options = Options(reading.from_text(f"-{name} {text}", Source()), further_options())
     return options.points(name, dim, 2 if name == "monitor_lines" else 1)
 
 

@@ -8,7 +8,7 @@ from manual_pages import PAGES, ROOT, blocks, text_of
 
 from rrkfluid.options.table import ALIASES, OPTIONS, PETSC_OPTIONS
 from rrkfluid.problem.case import built_in_cases
-from rrkfluid.problem.request import CALLBACK_OPTIONS
+from rrkfluid.problem.request import further_options
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -25,8 +25,8 @@ FOLDERS = "benchmarks|configs|cython_kernels|docker|docs|examples|meshes|scripts
 def known_options():
     cases = (import_module(f"rrkfluid.cases.{name}") for name in built_in_cases())
     of_cases = {name for case in cases for name in getattr(case, "options", ())}
-    of_monitors = {option.name for group in CALLBACK_OPTIONS.values() for option in group}
-    return {*OPTIONS, *ALIASES, *PETSC_OPTIONS, *of_monitors, *of_cases, *OTHERS}
+    further = {option.name for option in further_options()}
+    return {*OPTIONS, *ALIASES, *PETSC_OPTIONS, *further, *of_cases, *OTHERS}
 
 
 @each_page

@@ -5,4 +5,5 @@ cdef Flux gravity_source(const Gas* _gas, const Node* node, const void* data) no
     return flux(splat(0), weight, dot(node.velocity, weight))
 
 
-add_source("gravity", gravity_source, sizeof(Vector), {"acceleration": 0})
+add_source("gravity", gravity_source, sizeof(Vector), {"acceleration": 0},
+           "the acceleration of gravity, as a vector")

@@ -6,7 +6,7 @@ from types import ModuleType
 
 from rrkfluid.errors import InputError
 
-__all__ = ["INSTRUCTION_SETS", "available", "load"]
+__all__ = ["INSTRUCTION_SETS", "any_build", "available", "load"]
 
 #: Fastest first.
 INSTRUCTION_SETS = ("avx512", "avx2", "baseline")
@@ -28,6 +28,11 @@ def _supported() -> tuple[str, ...]:
 def available() -> tuple[str, ...]:
     """Return the instruction sets that were built and that this processor runs, fastest first."""
     return tuple(name for name in _supported() if _is_built(f"_{name}"))
+
+
+def any_build() -> ModuleType:
+    """Return kernels from which to learn the physics, which is the same in all builds."""
+    return load("auto", quad=not available() and _is_built("_quad_kernels"))[1]
 
 
 def load(simd: str, quad: bool) -> tuple[str, ModuleType]:

@@ -27,7 +27,7 @@ def _row(option: Option) -> _Row:
 
 def _groups(more: Groups) -> Iterator[tuple[str, list[_Row]]]:
     for title in {**GROUPS, **more}:
-        options = [*GROUPS.get(title, ()), *more.get(title, ())]
+        options = [*more.get(title, ()), *GROUPS.get(title, ())]
         if title == "Boundaries":
             yield title, [_row(option) for option in (BOUNDARY, *options)]
             yield "Kinds of boundary", [(form_of(k), kind.help, "") for k, kind in KINDS.items()]

@@ -29,8 +29,8 @@ _COMMAS = "A comma stands between two numbers: a decimal takes a point."
 class Options:
     """Typed values by name. Settings that we do not declare are kept in `foreign`, for PETSc.
 
-    `extra` declares the options of the callbacks, and `of_case` those of the case. `read_by_case`
-    has the names that the case's code may read, which therefore always have an effect.
+    `extra` declares the options of the physics and the monitors, and `of_case` those of the case.
+    `read_by_case` has the names that the case's code may read, which so always have an effect.
 
     A release may add an option whose name a case has had for its own. The name then stays the
     case's, and the solver's option keeps its default.

@@ -1,4 +1,6 @@
-"""Every option, declared once. The help, the checks and docs/options.md all come from here.
+"""The options, declared once for the help, the checks and docs/options.md.
+
+A monitor declares its own, and problem/physics.py has those that come from the kernels.
 
 Nothing here imports PETSc, which must not start before its own options are known.
 """
@@ -65,7 +67,7 @@ GROUPS: dict[str, list[Option]] = {
         Option(
             "dm_plex_filename",
             INPUT_PATH,
-            "a Gmsh mesh (.msh) or geometry (.geo), in place of the case's own mesh",
+            "a Gmsh mesh (.msh) or geometry (.geo), in place of the case's mesh",
             rivals=("dm_plex_box_faces",),
         ),
         Option(
@@ -128,7 +130,6 @@ GROUPS: dict[str, list[Option]] = {
             ("viscosity",),
         ),
         Option("viscosity", _NOT_NEGATIVE, "the dynamic viscosity, in place of -reynolds"),
-        Option("gravity", POINT, "the acceleration of gravity, as a vector"),
         Option("prandtl", POSITIVE, "the Prandtl number", "0.72", serves=_VISCOUS),
         Option(
             "sutherland",
@@ -159,13 +160,8 @@ GROUPS: dict[str, list[Option]] = {
     "Boundaries": [
         Option("bc_default", CONDITION, "for every boundary with no condition of its own"),
     ],
+    "Sources": [],
     "Scheme": [
-        Option(
-            "volume_flux",
-            choice("ranocha", "chandrashekar"),
-            "the entropy-conservative two-point flux; ranocha is the faster",
-            "ranocha",
-        ),
         Option(
             "dissipation",
             choice("upwind", "lax_friedrichs", "none"),
@@ -191,17 +187,6 @@ GROUPS: dict[str, list[Option]] = {
     ],
     "Turbulence": [
         Option(
-            "bulk_velocity",
-            NUMBER,
-            "hold this mean velocity along the free stream's direction by a body force",
-        ),
-        Option(
-            "subgrid_model",
-            choice("none", "vreman", "wale", "smagorinsky"),
-            "the eddy viscosity of a large-eddy simulation",
-            "none",
-        ),
-        Option(
             "subgrid_constant",
             POSITIVE,
             "C in the eddy viscosity: 0.5 for wale, and 0.17 for the others",
@@ -213,6 +198,11 @@ GROUPS: dict[str, list[Option]] = {
             "the turbulent Prandtl number",
             "0.9",
             serves=("subgrid_model",),
+        ),
+        Option(
+            "bulk_velocity",
+            NUMBER,
+            "hold this mean velocity along the free stream's direction by a body force",
         ),
         Option("sponge", NAMES, "absorb sound and vortices in a layer along these boundaries"),
         Option(

@@ -18,6 +18,7 @@ from rrkfluid.options.resolved import parse
 from rrkfluid.options.setting import Setting, Source
 from rrkfluid.options.table import OPTIONS, RESERVED
 from rrkfluid.options.values import NUMBER, SWITCH, TEXT, integer, nearest, plain, several
+from rrkfluid.problem.physics import physics_options
 
 BUILT_IN = Path(__file__).parent.parent / "cases"
 STATE = ("density", "u", "v", "w", "pressure")
@@ -171,12 +172,13 @@ class Case:
             for node in ast.walk(ast.parse(self._text))
             if isinstance(node, ast.FunctionDef | ast.Name)
         }
+        ours = {*OPTIONS, *(one.name for group in physics_options().values() for one in group)}
         for name, value in self.names.items():
             if name in _NAMES or name in self.used or name.startswith(("_", *BOUNDARY_DATA)):
                 continue
             if self.path and name not in written:  # imported
                 continue
-            if self.path and name in OPTIONS and isinstance(value, int | float | str | tuple):
+            if self.path and name in ours and isinstance(value, int | float | str | tuple):
                 hint = f'nothing reads this name. The option goes in defaults = {{"{name}": ...}}.'
                 self.notes.append(str(self.error(name, hint)))
             if isinstance(value, dict | types.FunctionType):

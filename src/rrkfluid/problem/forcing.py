@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rrkfluid import kernels
 from rrkfluid.mesh import Mesh, find_name
 from rrkfluid.mesh.names import SIDES, listing
 from rrkfluid.options.conditions import KINDS, Condition
@@ -17,6 +18,7 @@ from rrkfluid.problem.boundaries import Conditions
 from rrkfluid.problem.case import BOUNDARY_DATA
 from rrkfluid.problem.flow import Flow
 from rrkfluid.problem.functions import Function, Functions
+from rrkfluid.problem.physics import source_options
 from rrkfluid.problem.sponge import SpongeRate
 from rrkfluid.problem.turbulence import boundaries_named
 from rrkfluid.space import Boundary, Source
@@ -52,8 +54,10 @@ def sources(options: Options, functions: Functions, mesh: Mesh) -> list[Source]:
     flow, found = functions.flow, []
     if given := functions.get("source"):
         found.append(Source("given", named(given, ("mass", *["momentum"] * 3, "energy"))))
-    if gravity := flow.option("gravity"):
-        found.append(Source("gravity", {"acceleration": gravity}))
+    for name in (option.name for option in source_options()):
+        if numbers := flow.option(name):
+            places = kernels.any_build().sources[name]["places"]
+            found.append(Source(name, {min(places, key=places.get): numbers}))
     if options["bulk_velocity"] is not None:
         if options["steady"]:
             why = "its force follows the steps in time. Leave out -steady, or give a case's source."

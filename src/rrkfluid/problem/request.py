@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from rrkfluid.callbacks.monitors import MONITORS
 from rrkfluid.errors import InputError
 from rrkfluid.options import reading
+from rrkfluid.options.option import Option
 from rrkfluid.options.petsc import WE_READ_RC, skips_petscrc
 from rrkfluid.options.reference import Groups
 from rrkfluid.options.resolved import Options, parse
@@ -17,11 +18,17 @@ from rrkfluid.options.shared import shared_settings, with_yaml_read
 from rrkfluid.options.table import OPTIONS, PETSC_OPTIONS
 from rrkfluid.parallel import on_root, together
 from rrkfluid.problem.case import Case, built_in_cases, read_case
+from rrkfluid.problem.physics import physics_options
 from rrkfluid.results.checkpoint import Checkpoint
 
-#: The options that callbacks declare, under the title of their group in the help.
-CALLBACK_OPTIONS: Groups = {"Measurements": [one for kind in MONITORS for one in kind.options]}
-DECLARED_BY_CALLBACKS = [option for group in CALLBACK_OPTIONS.values() for option in group]
+
+def further_groups() -> Groups:
+    """Return the options that the physics and the monitors declare, by their group in the help."""
+    return physics_options() | {"Measurements": [one for kind in MONITORS for one in kind.options]}
+
+
+def further_options() -> list[Option]:
+    return [option for group in further_groups().values() for option in group]
 
 
 @dataclass
@@ -73,7 +80,7 @@ def resolve(comm: MPI.Intracomm, settings: list[Setting], definition: object = N
     elif "dm_plex_filename" in last:
         case = load_case(comm, Setting("case", "free_stream"))
     else:
-        options = Options(settings, DECLARED_BY_CALLBACKS)
+        options = Options(settings, further_options())
         for setting in options.foreign.values():
             if setting.name not in PETSC_OPTIONS and not setting.source.is_shared:
                 raise options.unknown(setting)
@@ -84,7 +91,7 @@ def resolve(comm: MPI.Intracomm, settings: list[Setting], definition: object = N
     named = last["case"] if definition is None and "case" in last else Setting("case", None)
     settings = [*case.defaults, *settings, replace(named, text=case.label)]
     with together(comm):
-        options = Options(settings, DECLARED_BY_CALLBACKS, case.options, case.attributes)
+        options = Options(settings, further_options(), case.options, case.attributes)
     options.notes += notes
     return Request(case, options, checkpoint)
 

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from rrkfluid.environment import VERSION
 from rrkfluid.network import transport
+from rrkfluid.problem.physics import source_options
 from rrkfluid.problem.problem import Problem
 from rrkfluid.run.console import duration
 from rrkfluid.space import Space
@@ -69,10 +70,11 @@ def header(
     switches = [
         name.replace("_", " ") for name in ("shock_capturing", "positivity") if options[name]
     ]
+    sources = (option.name for option in source_options())
     switches += [
         f"{name.replace('_', ' ')} {options.settings[name].text or ''}".strip()
-        for name in ("volume_flux", "subgrid_model", "gravity", "bulk_velocity", "sponge")
-        if name in options.settings
+        for name in ("volume_flux", "subgrid_model", *sources, "bulk_velocity", "sponge")
+        if options[name] is not None and not options.has_default(name)
     ]
     precision = options["precision"]
     route = transport(mesh.comm)

@@ -9,7 +9,7 @@ from rrkfluid.options.resolved import Options
 from rrkfluid.options.setting import Source
 from rrkfluid.problem.flow import Flow
 from rrkfluid.problem.problem import Discretisation, Problem
-from rrkfluid.problem.request import DECLARED_BY_CALLBACKS
+from rrkfluid.problem.request import further_options
 from rrkfluid.results.checkpoint import Checkpoint
 
 #: With another of these, the stored numbers would stand for another flow.
@@ -58,4 +58,4 @@ def load_state(
 def _stored_flow(checkpoint: Checkpoint) -> Flow:
     stored = reading.from_text(checkpoint.options, Source(str(checkpoint.path), is_case=True))
     of_flow = (one for one in stored if one.name.startswith(_OPTIONS))
-    return Flow(Options(of_flow, DECLARED_BY_CALLBACKS))
+    return Flow(Options(of_flow, further_options()))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rrkfluid.precision import Precision
 from rrkfluid.space.layout import aligned_zeros
 
-#: By name: a number or an array (structs, lanes), or a tuple of them for a field of several.
+#: By name: a number or an array (structs, lanes), or a tuple of them from that field's start on.
 Values = Mapping[str, Any]
 
 
