@@ -98,15 +98,19 @@ class StrongStabilityPreserving(Optimised):
 class Paired(Optimised):
     """Methods of order 4 that share their stage times and their weights, but skip unlike stages.
 
-    The weights are ½ on the stage `first_weighted` and on the last, which is u + Σ β_i Δt f_i. Each
-    other stage is u + c Δt u' + d Δt² u'' + … with the same c and d at every level.
+    The last stage is u + Σ β_i Δt f_i. Each other stage is u + c Δt u' + d Δt² u'' + … with the
+    same c and d at every level.
     """
-
-    first_weighted = 8
 
     @cached_property
     def times(self) -> list[Fraction]:
         return _numbers(self._entry["c"])
+
+    @cached_property
+    def weights(self) -> list[Fraction]:
+        """½ on the two stages at the Gauss points, of which the second is the last, and else 0."""
+        first = min(self.times, key=lambda c: abs(c + self.times[-1] - 1))
+        return [Fraction(c in (first, self.times[-1]), 2) for c in self.times]
 
     @cached_property
     def least_levels(self) -> list[int]:
@@ -117,10 +121,10 @@ class Paired(Optimised):
     @cache  # noqa: B019, since the families last as long as the program
     def stages(self, top: int, precision: Precision) -> list[PairedStage]:
         """Return the stages that the levels up to `top` evaluate."""
-        weighted, number = (self.first_weighted, len(self.times) - 1), precision.number
+        rows = zip(self.least_levels, self.times, self.weights, strict=True)
         return [
-            PairedStage(i, least, number(c), number(Fraction(i in weighted, 2)))
-            for i, (least, c) in enumerate(zip(self.least_levels, self.times, strict=True))
+            PairedStage(i, least, precision.number(c), precision.number(b))
+            for i, (least, c, b) in enumerate(rows)
             if least <= top
         ]
 
@@ -150,9 +154,7 @@ class Paired(Optimised):
         mu, nu, tau, beta = map(
             list, zip(*(stage[level] for stage in self.recurrence), strict=True)
         )
-        weighted = (self.first_weighted, len(beta))
-        b = [Fraction(i in weighted, 2) for i in range(len(beta) + 1)]
-        return Tableau([*_rows(mu, nu, tau[:-1]), beta], b, name=f"level {level}")
+        return Tableau([*_rows(mu, nu, tau[:-1]), beta], self.weights, name=f"level {level}")
 
     def longest_step(self, spectrum: Spectrum) -> float:
         """Neighbouring levels are matched on the family's own outline. On a flatter one they are
