@@ -1,5 +1,6 @@
 """Each boundary's condition, from the `-bc_` options."""
 
+from rrkfluid import kernels
 from rrkfluid.errors import InputError
 from rrkfluid.mesh import UNNAMED, Box, Outline, find_name
 from rrkfluid.mesh.names import SIDES, listing
@@ -98,9 +99,10 @@ class Conditions:
         )
 
     def describe(self, viscous: bool) -> str:
-        parts = []
+        built = kernels.any_build().boundary_conditions
+        no_slip, parts = [kind for kind in built if built[kind]["no_slip"]], []
         for name, given in self.by_name.items():
             if given:
-                slips = not viscous and KINDS[given[1].kind].is_wall and given[1].kind != "slip"
+                slips = not viscous and given[1].kind in no_slip
                 parts.append(f"{name} {given[0].text}{' (inviscid, so slip)' * slips}")
         return ", ".join([*parts, *(f"{a}/{b} periodic" for a, b in self.periodic.items())])

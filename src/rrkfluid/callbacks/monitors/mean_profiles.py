@@ -12,7 +12,6 @@ from rrkfluid.callbacks.level_surfaces import Cuts
 from rrkfluid.callbacks.monitor import Monitor
 from rrkfluid.callbacks.monitors.averages import Averages
 from rrkfluid.errors import InputError
-from rrkfluid.options.conditions import KINDS
 from rrkfluid.options.option import Option
 from rrkfluid.options.values import choice
 
@@ -124,12 +123,7 @@ class MeanProfiles(Monitor):
             levels = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, _SPACED_LEVELS))) / 2
         self._levels = levels
 
-        kinds = {name: boundary.kind for name, boundary in space.boundaries.items()}
-        self._walls = [
-            name
-            for name in space.mesh.boundary_names
-            if KINDS[kinds[name]].is_wall and kinds[name] != "slip"
-        ]
+        self._walls = [n for n in space.mesh.boundary_names if space.boundary_has(n, "no_slip")]
         ends = set()
         for name in self._walls:
             points = space.boundary_nodes[name].points.astype(float)
